@@ -1,0 +1,34 @@
+cmake_minimum_required(VERSION 3.21)
+project(Tenon VERSION 1.0.0 DESCRIPTION "An X/Open transaction manager" LANGUAGES C)
+
+option(BUILD_TESTING "Build the tests" OFF)
+option(TENON_CRASH_POINTS "Compile in the crash points; such a build cannot be installed" OFF)
+option(TENON_WERROR "Treat compiler warnings as errors" OFF)
+set(TENON_SANITIZE "" CACHE STRING "Value for -fsanitize, such as address,undefined")
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "Build type" FORCE)
+endif()
+if(PROJECT_IS_TOP_LEVEL AND BUILD_TESTING)
+  set(TENON_TESTS ON)
+  set(TENON_CRASH_POINTS ON)
+endif()
+
+include(GNUInstallDirs)
+include(cmake/Targets.cmake)
+
+# The core as objects: the shared library, the command and the tests are all made from them.
+add_library(tenon_core OBJECT)
+tenon_source_target(tenon_core)
+target_link_libraries(tenon_core PUBLIC Threads::Threads ${CMAKE_DL_LIBS})
+
+foreach(part config xa tm rm-adapters cli examples)
+  if(EXISTS ${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt)
+    add_subdirectory(${part})
+  endif()
+endforeach()
+
+if(TENON_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,73 @@
+#include "tests/support/scratch.h"
+
+#include <ftw.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+
+static struct path root = {"/tmp/tenon-test.XXXXXX"};
+
+static void die(const char *what)
+{
+    perror(what);
+    exit(EXIT_FAILURE);
+}
+
+void scratch_open(void)
+{
+    /* PostgreSQL runs under its own account when the tests run as root, and has to pass through. */
+    if (mkdtemp(root.text) == NULL || chmod(root.text, 0711) != 0) {
+        die(root.text);
+    }
+}
+
+static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *walk)
+{
+    (void)status;
+    (void)kind;
+    (void)walk;
+    (void)remove(path);
+    return 0;
+}
+
+void scratch_close(void)
+{
+    (void)nftw(root.text, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
+}
+
+struct path scratch_folder(void)
+{
+    struct path folder = path_join(&root, "XXXXXX");
+    if (mkdtemp(folder.text) == NULL) {
+        die(folder.text);
+    }
+    return folder;
+}
+
+struct path path_join(const struct path *folder, const char *name)
+{
+    struct path path;
+    if (snprintf(path.text, sizeof path.text, "%s/%s", folder->text, name) >=
+        (int)sizeof path.text) {
+        die("path too long");
+    }
+    return path;
+}
+
+struct path scratch_write(const struct path *folder, const char *name, const char *format, ...)
+{
+    struct path path = path_join(folder, name);
+    FILE *file = fopen(path.text, "we");
+    if (file == NULL) {
+        die(path.text);
+    }
+    va_list arguments;
+    va_start(arguments, format);
+    int written = vfprintf(file, format, arguments);
+    va_end(arguments);
+    if (fclose(file) != 0 || written < 0) {
+        die(path.text);
+    }
+    return path;
+}

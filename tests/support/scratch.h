@@ -1,0 +1,21 @@
+/* Temporary folders, all removed when the test program ends. Paths are short enough for sockets. */
+#ifndef TENON_TEST_SCRATCH_H
+#define TENON_TEST_SCRATCH_H
+
+struct path {
+    char text[256];
+};
+
+void scratch_open(void);
+void scratch_close(void);
+
+/* A new, empty folder. */
+struct path scratch_folder(void);
+
+struct path path_join(const struct path *folder, const char *name);
+
+/* Writes the file `name` in `folder`, and returns its path. */
+struct path scratch_write(const struct path *folder, const char *name, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+#endif

@@ -1,0 +1,82 @@
+/* Tenon's additions to the X/Open TX interface of tx.h.
+ *
+ * Threads: every thread calls tx_open for itself and has its own connections and transaction.
+ * A thread that exits inside a transaction rolls it back.
+ *
+ * Fork: the child starts closed, as if it had never called tx_open, and may open for itself.
+ * The handles it inherited are cut off from their servers and must not be used.
+ *
+ * Errors: a call that returns int gives TENON_OK or a negative TENON_E code. After any failure,
+ * of a TX call too, tenon_last_error has the details. The library never exits, aborts, prints or
+ * installs a signal handler.
+ *
+ * Ownership: Tenon copies the strings it is given, and owns the ones it returns.
+ */
+#ifndef TENON_H
+#define TENON_H
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+enum {
+    TENON_OK = 0,
+    TENON_EINVAL = -1,      /* a bad argument, such as an unknown name */
+    TENON_ESTATE = -2,      /* the call is not allowed now */
+    TENON_ENOMEM = -3,      /* out of memory, threads or descriptors */
+    TENON_ECONFIG = -4,     /* the configuration cannot work */
+    TENON_ERESOURCE = -5,   /* a resource failed or cannot be reached */
+    TENON_ELOG = -6,        /* the log cannot be read or written */
+    TENON_ETIMEOUT = -7,    /* a wait ran out */
+    TENON_EDEADLOCK = -8,   /* the wait could never end */
+    TENON_EROLLEDBACK = -9, /* the work was rolled back, or can only be rolled back */
+    TENON_ELIMIT = -10      /* a documented limit was reached */
+};
+
+/* The library's version, as "major.minor.patch". */
+const char *tenon_version(void);
+
+/* This thread's last failure: the resource, the cause and what to do. Never NULL; empty if nothing
+ * has failed since the thread last began a transaction. Valid until its next TX or Tenon call. */
+const char *tenon_last_error(void);
+
+/* Names the configuration file for the whole process, in place of TENON_CONFIG; NULL goes back to
+ * that. TENON_ESTATE while any thread is between tx_open and tx_close. */
+int tenon_set_config(const char *path);
+
+typedef enum tenon_outcome {
+    TENON_OUTCOME_NONE,        /* this thread has not ended a transaction */
+    TENON_OUTCOME_COMMITTED,   /* on every resource */
+    TENON_OUTCOME_PENDING,     /* committed for good; some resource has yet to be told */
+    TENON_OUTCOME_ROLLED_BACK, /* no resource has committed, and none will */
+    TENON_OUTCOME_MIXED,       /* a resource went against the decision */
+    TENON_OUTCOME_IN_DOUBT     /* not known; look before repeating the work */
+} tenon_outcome;
+
+/* What became of the transaction that this thread ended last. After TX_HAZARD it tells
+ * TENON_OUTCOME_PENDING, which needs no action, from TENON_OUTCOME_IN_DOUBT. */
+tenon_outcome tenon_last_outcome(void);
+
+/* Joins a resource marked enlist="on-use" to this thread's transaction. Fetching an adapter's
+ * handle does the same, so only a vendor's switch needs this call. If the resource cannot join,
+ * the transaction can only roll back. */
+int tenon_enlist(const char *resource);
+
+typedef enum tenon_log_level {
+    TENON_LOG_ERROR,   /* needs an operator */
+    TENON_LOG_WARNING, /* unsafe or delayed */
+    TENON_LOG_INFO     /* what recovery did */
+} tenon_log_level;
+
+typedef void (*tenon_log_handler)(void *context, tenon_log_level level, const char *message);
+
+/* Receives what no return code can carry: unsafe server settings, and the findings of background
+ * recovery. The handler runs on any thread, on several at once, and must not call TX or Tenon.
+ * `message` lasts for the call. NULL, the default, discards the messages. */
+void tenon_set_log_handler(tenon_log_handler handler, void *context);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
