@@ -16,6 +16,7 @@ endif()
 
 include(GNUInstallDirs)
 include(cmake/Targets.cmake)
+include(cmake/Adapters.cmake)
 
 # The core as objects: the shared library, the command and the tests are all made from them.
 add_library(tenon_core OBJECT)
@@ -28,7 +29,18 @@ foreach(part config xa tm rm-adapters cli examples)
   endif()
 endforeach()
 
+include(cmake/Install.cmake)
+
 if(TENON_TESTS)
+  # What test programs load or run without linking it, for builds of just a few of them.
+  add_custom_target(tenon_product)
+  list(TRANSFORM TENON_DRIVERS PREPEND tenon- OUTPUT_VARIABLE adapters)
+  foreach(target tenon tenon-cli ${adapters})
+    if(TARGET ${target})
+      add_dependencies(tenon_product ${target})
+    endif()
+  endforeach()
+
   enable_testing()
   add_subdirectory(tests)
 endif()

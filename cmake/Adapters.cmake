@@ -1,0 +1,32 @@
+# Which adapters to build. TENON_WITH_<DRIVER> is ON, OFF or AUTO in the cache, and ON or OFF from
+# here on. AUTO is settled at every configure, so a client library installed later is picked up.
+set(TENON_DRIVERS "")
+
+# `module` is the client library's name in pkg-config, and `package` its name in Debian.
+function(tenon_offer_adapter driver module package)
+  string(TOUPPER TENON_WITH_${driver} option)
+  set(${option} AUTO CACHE STRING "Build the ${driver} adapter: ON, OFF, or AUTO if ${module} is found")
+  set_property(CACHE ${option} PROPERTY STRINGS AUTO ON OFF)
+  set(wanted ${${option}})
+  set(${option} OFF PARENT_SCOPE)
+  if(NOT wanted)
+    return()
+  endif()
+
+  pkg_check_modules(TENON_CLIENT_${driver} QUIET ${module})
+  if(TENON_CLIENT_${driver}_FOUND)
+    set(${option} ON PARENT_SCOPE)
+    set(TENON_DRIVERS ${TENON_DRIVERS} ${driver} PARENT_SCOPE)
+    set(TENON_MODULE_${driver} ${module} PARENT_SCOPE)
+  elseif(wanted STREQUAL "AUTO")
+    message(STATUS "Leaving out the ${driver} adapter: ${module} was not found (install ${package})")
+  else()
+    message(FATAL_ERROR "${option} is on, but pkg-config cannot find ${module}. "
+                        "Install ${package}, or configure with -D${option}=OFF.")
+  endif()
+endfunction()
+
+tenon_offer_adapter(mariadb libmariadb libmariadb-dev)
+tenon_offer_adapter(postgresql libpq libpq-dev)
+tenon_offer_adapter(odbc odbc unixodbc-dev)
+tenon_offer_adapter(sqlite sqlite3 libsqlite3-dev)
