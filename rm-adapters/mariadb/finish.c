@@ -1,0 +1,238 @@
+/* Listing and finishing prepared branches.
+ *
+ * When a session that holds a prepared branch closes, the server offers the XID to others a moment
+ * before InnoDB lets go of the work. An XA COMMIT in between succeeds and commits nothing.
+ * PROTOCOL_DETACHING has no such moment once the prepare is acknowledged. In PROTOCOL_PINNED the
+ * owner holds a lock named after the XID. Any other session waits until that lock is free, which is
+ * still too early, then for a grace period, and then until InnoDB shows no closing session. */
+#include <errno.h>
+#include <stdatomic.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+#include "rm-adapters/mariadb/wire.h"
+
+enum {
+    GRACE_MS = 150, /* longer than the 100 ms for which the server reuses a copy of innodb_trx */
+    QUERY_SIZE = 2 * MYSQL_XA_STATEMENT_SIZE + 256
+};
+
+/* The server's identity of an XID leaves out the formatID, and its lock names are short. */
+static void write_lock_call(char sql[QUERY_SIZE], const char *start, const XID *xid,
+                            const char *end)
+{
+    char hex[2 * XIDDATASIZE + 1];
+    (void)mysql_hex_string(hex, xid->data, (unsigned long)(xid->gtrid_length + xid->bqual_length));
+    (void)snprintf(sql, QUERY_SIZE, "%s(CONCAT('tenon-', SHA2('%ld:%s', 224))%s)", start,
+                   xid->gtrid_length, hex, end);
+}
+
+bool finish_send_lock(struct driver_connection *connection)
+{
+    char sql[QUERY_SIZE];
+    write_lock_call(sql, "DO GET_LOCK", &connection->request.xid, ", 0");
+    return wire_send(connection, sql);
+}
+
+void finish_unlock(struct driver_connection *connection)
+{
+    char sql[QUERY_SIZE];
+    write_lock_call(sql, "DO RELEASE_LOCK", &connection->request.xid, "");
+    wire_tidy(connection, sql);
+}
+
+/* Whether a query gives 1. A server that will not answer it has given no reason to wait. */
+static bool holds(struct driver_connection *connection, const char *sql)
+{
+    char answer[VALUE_SIZE];
+    return wire_select_value(connection, sql, answer) == 0 && strcmp(answer, "1") == 0;
+}
+
+static void wait_out_grace(void)
+{
+    struct timespec left = {.tv_nsec = GRACE_MS * 1000000L};
+    while (nanosleep(&left, &left) != 0 && errno == EINTR) {
+        /* Sleep for the rest. */
+    }
+}
+
+/* Needs the PROCESS privilege. While others keep reading innodb_trx the server serves an old copy,
+ * so the answer counts only if the copy shows this very query, by its unique comment. */
+static bool has_closing_session(struct driver_connection *connection)
+{
+    static atomic_uint serial;
+    unsigned mark = atomic_fetch_add(&serial, 1);
+    char sql[QUERY_SIZE];
+    (void)snprintf(
+        sql, sizeof sql,
+        "SELECT MAX(trx_mysql_thread_id = CONNECTION_ID() AND trx_query LIKE "
+        "'%%/* %u */%%') AND MAX(trx_mysql_thread_id <> 0 AND trx_mysql_thread_id NOT IN "
+        "(SELECT id FROM information_schema.processlist WHERE command <> 'Killed')) "
+        "FROM information_schema.innodb_trx",
+        mark);
+    bool closing = wire_run(connection, "START TRANSACTION WITH CONSISTENT SNAPSHOT") == 0 &&
+                   holds(connection, sql);
+    wire_tidy(connection, "ROLLBACK AND NO CHAIN NO RELEASE");
+    return closing;
+}
+
+static bool owner_may_hold(struct driver_connection *connection, const XID *xid)
+{
+    char sql[QUERY_SIZE];
+    write_lock_call(sql, "SELECT NOT IS_FREE_LOCK", xid, "");
+    if (holds(connection, sql)) {
+        return true;
+    }
+    wait_out_grace();
+    return has_closing_session(connection);
+}
+
+/* Only a rollback can overtake a prepare whose reply was lost. It would find no branch yet, or one
+ * that is half detached. */
+static bool is_being_prepared(struct driver_connection *connection, const XID *xid)
+{
+    char statement[MYSQL_XA_STATEMENT_SIZE];
+    char hex[2 * MYSQL_XA_STATEMENT_SIZE];
+    char sql[QUERY_SIZE];
+    mysql_xa_statement(statement, TENON_XA_PREPARE, xid, TMNOFLAGS);
+    (void)mysql_hex_string(hex, statement, strlen(statement));
+    (void)snprintf(
+        sql, sizeof sql,
+        "SELECT COUNT(*) > 0 FROM information_schema.processlist WHERE HEX(info) LIKE '%%%s'", hex);
+    return holds(connection, sql);
+}
+
+static int receive_outcome(struct driver_connection *connection)
+{
+    tenon_xa_call call = connection->request.call;
+    unsigned error = wire_receive(connection);
+    if (error == 0 && call == TENON_XA_ROLLBACK) {
+        return transaction_check_undone(connection);
+    }
+    return mysql_xa_result(call, TMNOFLAGS, error);
+}
+
+static bool was_prepared_here(const struct driver_connection *connection)
+{
+    return connection->branch.stage != STAGE_NONE &&
+           driver_same_xid(&connection->branch.xid, &connection->request.xid);
+}
+
+void finish_send(struct driver_connection *connection)
+{
+    struct request *request = &connection->request;
+    bool needs_no_guard = connection->protocol == PROTOCOL_DETACHING &&
+                          (request->call == TENON_XA_COMMIT || was_prepared_here(connection));
+    bool is_free = !wire_has_unread_result(connection) &&
+                   wire_status(connection, SERVER_STATUS_AUTOCOMMIT) &&
+                   !wire_status(connection, SERVER_STATUS_IN_TRANS);
+    if (connection->branch.stage == STAGE_ATTACHED || (needs_no_guard && is_free)) {
+        request->sent = xa_send_statement(connection, request->call, TMNOFLAGS);
+    }
+}
+
+struct errand {
+    struct request request;
+    int code;
+};
+
+static void finish_guarded(struct driver_connection *connection, void *context)
+{
+    struct errand *errand = context;
+    const struct request *request = &errand->request;
+    bool busy =
+        connection->protocol == PROTOCOL_DETACHING
+            ? request->call == TENON_XA_ROLLBACK && is_being_prepared(connection, &request->xid)
+            : owner_may_hold(connection, &request->xid);
+    if (busy) {
+        errand->code = driver_fail(XA_RETRY, "the session that prepared the branch has not let go "
+                                             "of it yet");
+        return;
+    }
+    connection->request = *request;
+    (void)xa_send_statement(connection, request->call, TMNOFLAGS);
+    errand->code = receive_outcome(connection);
+}
+
+static int finish_attached(struct driver_connection *connection)
+{
+    int code = receive_outcome(connection);
+    if (code == XA_RETRY) {
+        /* The session could start nothing else until the server relents. */
+        wire_drop(connection);
+    } else {
+        finish_unlock(connection);
+    }
+    return code;
+}
+
+int finish_collect(struct driver_connection *connection)
+{
+    bool attached = connection->branch.stage == STAGE_ATTACHED;
+    connection->branch.stage = STAGE_NONE;
+    if (attached) {
+        return finish_attached(connection);
+    }
+    if (connection->request.sent) {
+        return receive_outcome(connection);
+    }
+    if (connection->info.clustered) {
+        return driver_fail(XAER_NOTA, "a Galera cluster has no prepared branches");
+    }
+    struct errand errand = {.request = connection->request, .code = XAER_RMFAIL};
+    if (!connection_borrow(connection, finish_guarded, &errand) && connection->connected) {
+        return XA_RETRY; /* the application's own session is fine, and must be left alone */
+    }
+    return errand.code;
+}
+
+static int read_xids(MYSQL_RES *result, XID **xids, size_t *count)
+{
+    size_t total = (size_t)mysql_num_rows(result);
+    XID *list = calloc(total + 1, sizeof *list);
+    if (list == NULL) {
+        return driver_fail(XAER_RMERR, "out of memory");
+    }
+    for (size_t i = 0; i < total; i++) {
+        MYSQL_ROW row = mysql_fetch_row(result);
+        if (row == NULL || !mysql_xa_parse_row(&list[i], row[0], row[1], row[2], row[3],
+                                               mysql_fetch_lengths(result)[3])) {
+            free(list);
+            return driver_fail(XAER_RMERR, "row %zu of XA RECOVER is malformed", i + 1);
+        }
+    }
+    *xids = list;
+    *count = total;
+    return XA_OK;
+}
+
+static int scan(struct driver_connection *connection, XID **xids, size_t *count)
+{
+    MYSQL_RES *result = NULL;
+    (void)wire_drain(connection);
+    if (wire_select(connection, "XA RECOVER", 4, &result) == 0) {
+        int code = read_xids(result, xids, count);
+        mysql_free_result(result);
+        return code;
+    }
+    if (!connection->connected) {
+        return XAER_RMFAIL;
+    }
+    return driver_fail(XAER_RMERR, "the server refuses XA RECOVER: %s%s", driver_last_error(),
+                       connection->version.mariadb ? "" : "; grant the user XA_RECOVER_ADMIN");
+}
+
+int finish_scan(struct driver_connection *connection, long timeout_ms, XID **xids, size_t *count)
+{
+    *xids = NULL;
+    *count = 0;
+    if (connection->info.clustered) {
+        return XA_OK;
+    }
+    int64_t previous = wire_set_deadline(timeout_ms);
+    int code = scan(connection, xids, count);
+    wire_restore_deadline(previous);
+    return code;
+}
