@@ -85,6 +85,12 @@ write_error(const struct xml_file *file, long line, const char *format, va_list 
     if (used > 0 && (size_t)used < file->error_size) {
         (void)vsnprintf(file->error + used, file->error_size - (size_t)used, format, arguments);
     }
+    /* A quoted value can hold a line break, and the message goes into line-based logs. */
+    for (char *at = file->error; *at != '\0'; at++) {
+        if ((unsigned char)*at < ' ') {
+            *at = ' ';
+        }
+    }
 }
 
 bool xml_fail(const struct xml_file *file, const xmlNode *element, const char *attribute,
