@@ -1,0 +1,135 @@
+#include "tm/log/installation.h"
+
+#include <stdlib.h>
+
+#include <tx.h>
+
+#include "tm/base/report.h"
+#include "tm/log/file_store.h"
+#include "tm/log/row_store.h"
+#include "xa/results.h"
+
+static int decide_in(struct installation *installation, struct resource *resource)
+{
+    if (resource->adapter == NULL || resource->adapter->execute == NULL) {
+        return fail(TENON_ECONFIG, "resource '%s' has to keep the decisions, but cannot run SQL",
+                    resource->config->name);
+    }
+    struct store *rows = row_store_create(resource, installation->config->lease_ms);
+    struct store *none = NULL;
+    if (rows == NULL) {
+        return fail_no_memory();
+    }
+    if (!atomic_compare_exchange_strong(&installation->rows, &none, rows)) {
+        store_destroy(rows);
+    }
+    return TENON_OK;
+}
+
+static int load(struct installation *installation, const char *path)
+{
+    char error[CONFIG_ERROR_SIZE];
+    struct config *config = installation->config = config_load(path, error);
+    if (config == NULL) {
+        return fail(TENON_ECONFIG, "%s", error);
+    }
+    for (int i = 0; i < (int)config->resource_count; i++) {
+        int result = resource_load(&installation->resources[i], config, i);
+        if (result != TENON_OK) {
+            return result;
+        }
+    }
+    if (config->log_resource >= 0) {
+        return decide_in(installation, &installation->resources[config->log_resource]);
+    }
+    installation->files = file_store_create(config);
+    return installation->files != NULL ? TENON_OK : fail_no_memory();
+}
+
+int installation_open(const char *path, struct installation **installation)
+{
+    struct installation *opened = calloc(1, sizeof *opened);
+    int result = opened != NULL ? load(opened, path) : fail_no_memory();
+    if (result != TENON_OK) {
+        installation_close(opened);
+        opened = NULL;
+    }
+    *installation = opened;
+    return result;
+}
+
+void installation_close(struct installation *installation)
+{
+    if (installation != NULL) {
+        store_destroy(installation->rows);
+        store_destroy(installation->files);
+        config_free(installation->config);
+        free(installation);
+    }
+}
+
+struct store *installation_store(const struct installation *installation)
+{
+    struct store *rows = installation->rows;
+    return rows != NULL ? rows : installation->files;
+}
+
+void installation_init_links(struct installation *installation, struct link *links)
+{
+    for (size_t i = 0; i < installation->config->resource_count; i++) {
+        link_init(&links[i], &installation->resources[i]);
+    }
+}
+
+int installation_close_links(const struct installation *installation, struct link *links)
+{
+    int result = TX_OK;
+    for (size_t i = 0; i < installation->config->resource_count; i++) {
+        result = tx_worse_result(result, tx_result_of_open_or_close(link_close(&links[i])));
+    }
+    return result;
+}
+
+static int admit(struct installation *installation, const struct link *link)
+{
+    const struct config *config = installation->config;
+    const tenon_session_info *info = link_describe(link);
+    const char *hint = info->prepare_hint != NULL ? info->prepare_hint : "it has no prepare";
+
+    if (info->prepare == TENON_PREPARE_SUPPORTED || link->resource->index == config->log_resource) {
+        return TENON_OK;
+    }
+    if (info->prepare == TENON_PREPARE_DISABLED) {
+        return fail(TENON_ECONFIG, "resource '%s' cannot take part in two-phase commit: %s",
+                    link_name(link), hint);
+    }
+    if (config->resource_count == 1) {
+        return TENON_OK; /* every commit has one phase */
+    }
+    int result = installation->rows == NULL ? decide_in(installation, link->resource) : TENON_OK;
+    if (result != TENON_OK || row_store_resource(installation->rows) == link->resource) {
+        return result;
+    }
+    const char *other = row_store_resource(installation->rows)->config->name;
+    if (config->log_resource >= 0) {
+        return fail(TENON_ECONFIG,
+                    "resource '%s' cannot prepare (%s), and the log resource '%s' is not prepared "
+                    "either. Only one commit can be the decision: make '%s' the log resource",
+                    link_name(link), hint, other, link_name(link));
+    }
+    return fail(TENON_ECONFIG,
+                "resources '%s' and '%s' both cannot prepare. Only one commit can be the decision, "
+                "so a crash between the two would split the transaction",
+                other, link_name(link));
+}
+
+int installation_open_link(struct installation *installation, struct link *link)
+{
+    int result = link_open(link);
+    if (result == XA_OK && admit(installation, link) != TENON_OK) {
+        link->is_open = false;
+        error_save(&link->error);
+        result = XAER_INVAL;
+    }
+    return result;
+}
