@@ -41,7 +41,7 @@ struct branch {
     XID xid;
     int doom;            /* XA_RB* once it must not commit, else XA_OK */
     bool escaped;        /* the client library reconnected in the middle of it */
-    bool was_autocommit; /* PROTOCOL_PLAIN: the setting to go back to */
+    bool was_autocommit; /* and the driver has turned that off for the branch */
 };
 
 /* The call between `send` and `collect`. */

@@ -97,10 +97,6 @@ int plain_collect(struct driver_connection *connection)
     unsigned error = wire_receive(connection);
     int code = call == TENON_XA_COMMIT ? judge_commit(connection, error)
                                        : judge_rollback(connection, error);
-    /* This would commit a transaction that was still open. */
-    if (code != XAER_RMFAIL && connection->branch.was_autocommit) {
-        wire_tidy(connection, "SET autocommit = 1");
-    }
     if (call == TENON_XA_PREPARE) {
         return driver_fail(XA_RBPROTO, "%s", connection->info.prepare_hint);
     }

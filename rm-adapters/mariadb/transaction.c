@@ -140,6 +140,17 @@ static int collect_request(struct driver_connection *connection)
                                                   : xa_collect(connection);
 }
 
+/* Only once the branch has left the session, since this commits whatever is open. */
+static void restore_autocommit(struct driver_connection *connection)
+{
+    struct branch *branch = &connection->branch;
+    if (branch->was_autocommit &&
+        (branch->stage == STAGE_NONE || branch->stage == STAGE_DETACHED)) {
+        branch->was_autocommit = false;
+        wire_tidy(connection, "SET autocommit = 1");
+    }
+}
+
 int transaction_collect(struct driver_connection *connection, long timeout_ms)
 {
     int64_t previous = wire_set_deadline(timeout_ms);
@@ -148,6 +159,7 @@ int transaction_collect(struct driver_connection *connection, long timeout_ms)
         wire_drop(connection);
         connection->branch.stage = STAGE_NONE;
     }
+    restore_autocommit(connection);
     wire_restore_deadline(previous);
     return code;
 }

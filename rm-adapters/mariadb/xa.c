@@ -38,12 +38,25 @@ void xa_send(struct driver_connection *connection)
     request->sent = xa_send_statement(connection, request->call, request->flags);
 }
 
+/* After a deadlock MariaDB refuses the rest of a branch's statements. MySQL runs them, and would
+ * commit each one. */
+static int hold_back_autocommit(struct driver_connection *connection)
+{
+    if (connection->version.mariadb || !wire_status(connection, SERVER_STATUS_AUTOCOMMIT)) {
+        return XA_OK;
+    }
+    connection->branch.was_autocommit = true;
+    return wire_run(connection, "SET autocommit = 0") == 0 ? XA_OK : XAER_RMFAIL;
+}
+
 static int collect_start(struct driver_connection *connection)
 {
     int code = mysql_xa_result(TENON_XA_START, TMNOFLAGS, wire_receive(connection));
     if (code == XA_OK) {
         connection->branch.stage = STAGE_WORKING;
-    } else if (code == XAER_OUTSIDE) {
+        return hold_back_autocommit(connection);
+    }
+    if (code == XAER_OUTSIDE) {
         driver_fail(code, "the application has a transaction of its own open on the connection, or "
                           "has locked tables; commit or roll it back first");
     }
