@@ -175,9 +175,3 @@ const tenon_adapter ADAPTER_TABLE = {
     .savepoint = branch_savepoint,
     .execute = branch_execute,
 };
-
-struct driver_connection *driver_connection_for(const char *resource)
-{
-    tenon_session *session = tenon_adapter_session(&ADAPTER_TABLE, resource);
-    return session != NULL ? session->connection : NULL;
-}

@@ -16,6 +16,8 @@ int driver_fail(int code, const char *format, ...)
     char text[DRIVER_ERROR_SIZE];
     va_list arguments;
     va_start(arguments, format);
+    /* clang-tidy 14 loses track of va_start when it checks this file for a second adapter. */
+    /* NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized) */
     (void)vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
     memcpy(last_error, text, strlen(text) + 1);
