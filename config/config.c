@@ -43,7 +43,7 @@ static bool find_single(const struct xml_file *file, const char *name, const xml
 
 static bool read_resources(const struct xml_file *file, struct config *config)
 {
-    config->resources = calloc(CONFIG_MAX_RESOURCES, sizeof *config->resources);
+    config->resources = calloc(CONFIG_MAX_CONFIGURED, sizeof *config->resources);
     if (config->resources == NULL) {
         return xml_fail_no_memory(file);
     }
@@ -54,9 +54,13 @@ static bool read_resources(const struct xml_file *file, struct config *config)
             return xml_fail(file, element, "name", "there is already a resource called \"%s\"",
                             name);
         }
-        if (config->resource_count == CONFIG_MAX_RESOURCES) {
+        if (strncmp(name, CONFIG_RESERVED_PREFIX, strlen(CONFIG_RESERVED_PREFIX)) == 0) {
+            return xml_fail(file, element, "name", "names that start with \"%s\" are reserved",
+                            CONFIG_RESERVED_PREFIX);
+        }
+        if (config->resource_count == CONFIG_MAX_CONFIGURED) {
             return xml_fail(file, element, NULL, "there may be at most %d resources",
-                            CONFIG_MAX_RESOURCES);
+                            CONFIG_MAX_CONFIGURED);
         }
         if (!config_resource_read(file, element, &config->resources[config->resource_count++])) {
             return false;

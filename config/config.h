@@ -6,10 +6,14 @@
 #include <stddef.h>
 
 enum {
-    CONFIG_MAX_RESOURCES = 64,
-    CONFIG_MAX_NAME = 48, /* letters, digits, '_', '-' and '.'; it has to fit in a bqual */
+    CONFIG_MAX_CONFIGURED = 60,
+    CONFIG_MAX_RESOURCES = 64, /* with those that are built in */
+    CONFIG_MAX_NAME = 48,      /* letters, digits, '_', '-' and '.'; it has to fit in a bqual */
     CONFIG_ERROR_SIZE = 1024
 };
+
+/* Starts the names of the built-in resources. */
+#define CONFIG_RESERVED_PREFIX "tenon."
 
 struct config_resource {
     char *name;
@@ -35,7 +39,7 @@ struct config {
     long retry_ms;             /* <commit retry> */
     long reply_timeout_ms;     /* <commit reply-timeout> */
     struct config_resource *resources;
-    size_t resource_count; /* 1 to CONFIG_MAX_RESOURCES */
+    size_t resource_count; /* 1 to CONFIG_MAX_CONFIGURED */
 };
 
 /* Loads `path`; if that is NULL, the file that TENON_CONFIG names, else the system's. Returns NULL

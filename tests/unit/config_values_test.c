@@ -131,10 +131,12 @@ static struct path write_resources(int count)
 
 START_TEST(most_resources_with_longest_names)
 {
-    struct config *config = must_load(write_resources(CONFIG_MAX_RESOURCES));
-    ck_assert_uint_eq(config->resource_count, CONFIG_MAX_RESOURCES);
+    struct config *config = must_load(write_resources(CONFIG_MAX_CONFIGURED));
+    ck_assert_uint_eq(config->resource_count, CONFIG_MAX_CONFIGURED);
     config_free(config);
-    must_refuse(write_resources(CONFIG_MAX_RESOURCES + 1), 66, "at most 64 resources");
+    must_refuse(write_resources(CONFIG_MAX_CONFIGURED + 1), 62, "at most 60 resources");
+    must_refuse(write_body("<log dir='s'/><resource name='tenon.state' driver='sqlite' file='f'/>"),
+                1, "reserved");
 }
 END_TEST
 

@@ -40,7 +40,7 @@ resource_set transaction_enlisted(struct transaction *transaction)
 
 static bool registers_itself(const struct link *link)
 {
-    return (link->resource->xa->flags & TMREGISTER) != 0;
+    return !link->resource->is_companion && (link->resource->xa->flags & TMREGISTER) != 0;
 }
 
 /* A connection that broke while it was idle shows only now, so it gets one reconnect. */
@@ -67,14 +67,14 @@ static int insist_on_start(struct transaction *transaction, const struct link_ca
 /* Returns a TX result. Those that did start are enlisted in any case. */
 static int start_branches(struct transaction *transaction, resource_set wanted)
 {
-    const struct config *config = transaction->manager->installation->config;
+    const struct installation *installation = transaction->manager->installation;
     struct link_call calls[CONFIG_MAX_RESOURCES];
     XID xids[CONFIG_MAX_RESOURCES];
     struct saved_error cause;
     size_t count = 0;
     int worst = TX_OK;
 
-    for (size_t i = 0; i < config->resource_count; i++) {
+    for (size_t i = 0; i < installation->link_count; i++) {
         struct link *link = &transaction->links[i];
         if ((wanted & resource_bit(i)) != 0 && !registers_itself(link)) {
             xid_make(&xids[count], &transaction->id, link_name(link));
@@ -83,7 +83,7 @@ static int start_branches(struct transaction *transaction, resource_set wanted)
             count++;
         }
     }
-    link_call_all(calls, count, config->reply_timeout_ms, NULL);
+    link_call_all(calls, count, installation->config->reply_timeout_ms, NULL);
     for (size_t i = 0; i < count; i++) {
         int result = insist_on_start(transaction, &calls[i]);
         if (result == XA_OK) {
@@ -116,6 +116,30 @@ static int open_links(struct installation *installation, struct link *links, res
     return TX_OK;
 }
 
+int transaction_begin_empty(struct transaction *transaction, struct manager *manager,
+                            struct link *links, struct store *store, TRANSACTION_TIMEOUT timeout)
+{
+    int result = store_issue(store, links, &transaction->id);
+    if (result != TENON_OK) {
+        return result;
+    }
+    transaction->manager = manager;
+    transaction->links = links;
+    transaction->store = store;
+    transaction->timeout = timeout;
+    transaction->layer = NULL;
+    transaction->layer_state = NULL;
+    transaction->state = TX_ACTIVE;
+    transaction->enlisted = 0;
+    transaction->is_cancelled = false;
+    pthread_mutex_init(&transaction->mutex, NULL);
+    result = transaction_arm_timeout(transaction);
+    if (result != TENON_OK) {
+        pthread_mutex_destroy(&transaction->mutex);
+    }
+    return result;
+}
+
 int transaction_begin(struct transaction *transaction, struct manager *manager, struct link *links,
                       TRANSACTION_TIMEOUT timeout)
 {
@@ -124,23 +148,12 @@ int transaction_begin(struct transaction *transaction, struct manager *manager, 
     if (result != TX_OK) {
         return result;
     }
-    transaction->store = installation_store(manager->installation);
-    result = store_issue(transaction->store, links, &transaction->id);
+    result = transaction_begin_empty(transaction, manager, links,
+                                     installation_store(manager->installation), timeout);
     if (result != TENON_OK) {
         return result == TENON_ECONFIG ? TX_FAIL : TX_ERROR;
     }
-    transaction->manager = manager;
-    transaction->links = links;
-    transaction->timeout = timeout;
-    transaction->layer = NULL;
-    transaction->layer_state = NULL;
-    transaction->state = TX_ACTIVE;
-    transaction->enlisted = 0;
-    transaction->is_cancelled = false;
-    pthread_mutex_init(&transaction->mutex, NULL);
-
-    result = transaction_arm_timeout(transaction) == TENON_OK ? start_branches(transaction, always)
-                                                              : TX_ERROR;
+    result = start_branches(transaction, always);
     if (result != TX_OK) {
         struct saved_error cause;
         error_save(&cause);
@@ -150,23 +163,70 @@ int transaction_begin(struct transaction *transaction, struct manager *manager, 
     return result;
 }
 
+/* A branch that is not prepared has to be the one that decides, or else the only one. */
+static int check_can_take_part(const struct transaction *transaction, const struct link *link)
+{
+    const struct installation *installation = transaction->manager->installation;
+    bool decides = transaction->store->place == PLACE_ROW &&
+                   row_store_resource(transaction->store) == link->resource;
+
+    if (decides || link_describe(link)->prepare == TENON_PREPARE_SUPPORTED) {
+        return TENON_OK;
+    }
+    if (link_is_extra(link)) {
+        return fail(
+            TENON_ERESOURCE,
+            "resource '%s' cannot prepare, so it can commit together with Tenon's state only "
+            "if it holds that state; use <log resource=\"%s\"/>",
+            link_name(link), link_name(link));
+    }
+    return installation->config->resource_count == 1
+               ? TENON_OK
+               : fail(TENON_ERESOURCE,
+                      "resource '%s' cannot prepare, which was not known when this transaction "
+                      "began; begin it again",
+                      link_name(link));
+}
+
+/* Beside the companion, a lone resource that cannot prepare is no longer alone. */
+static int check_companion(const struct transaction *transaction)
+{
+    const struct link *only = &transaction->links[0];
+    if (transaction->manager->installation->config->resource_count == 1 &&
+        transaction->store->place == PLACE_FILE &&
+        link_describe(only)->prepare != TENON_PREPARE_SUPPORTED) {
+        return fail(TENON_ERESOURCE,
+                    "resource '%s' cannot prepare, so open subtransactions need "
+                    "<log resource=\"%s\"/>",
+                    link_name(only), link_name(only));
+    }
+    return TENON_OK;
+}
+
 static int start_late(struct transaction *transaction, size_t resource)
 {
-    struct installation *installation = transaction->manager->installation;
     struct link *link = &transaction->links[resource];
+    bool is_companion = link->resource->is_companion;
 
-    if (!link->is_open && installation_open_link(installation, link) != XA_OK) {
-        return TENON_ERESOURCE;
-    }
-    if (transaction->store != installation_store(installation) &&
-        row_store_resource(installation->rows) == link->resource) {
+    if (link_is_extra(link) && link->resource->adapter == NULL && !is_companion) {
         return fail(TENON_ERESOURCE,
-                    "resource '%s' cannot prepare, which was not known when this transaction "
-                    "began; begin it again",
+                    "resource '%s' is a plain XA switch, which works only in its thread's own TX "
+                    "transaction",
                     link_name(link));
     }
-    return start_branches(transaction, resource_bit(resource)) == TX_OK ? TENON_OK
-                                                                        : TENON_ERESOURCE;
+    if (!link->is_open &&
+        installation_open_link(transaction->manager->installation, link) != XA_OK) {
+        return TENON_ERESOURCE;
+    }
+    int result =
+        is_companion ? check_companion(transaction) : check_can_take_part(transaction, link);
+    if (result == TENON_OK && start_branches(transaction, resource_bit(resource)) != TX_OK) {
+        result = TENON_ERESOURCE;
+    }
+    if (result == TENON_OK && is_companion) {
+        store_claim(transaction->store, &transaction->companion_claim, &transaction->id);
+    }
+    return result;
 }
 
 int transaction_enlist(struct transaction *transaction, size_t resource)

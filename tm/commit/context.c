@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "tm/commit/layer.h"
+#include "tm/commit/unit.h"
 #include "xa/results.h"
 
 static _Thread_local struct context *current;
@@ -81,7 +82,7 @@ int context_open(void)
     if (result != TENON_OK) {
         return result == TENON_ENOMEM ? TX_ERROR : TX_FAIL;
     }
-    size_t count = manager->installation->config->resource_count;
+    size_t count = manager->installation->link_count;
     struct context *context = calloc(1, sizeof *context + count * sizeof context->links[0]);
     if (context == NULL || !has_exit_key || pthread_setspecific(exit_key, context) != 0) {
         free(context);
@@ -109,6 +110,7 @@ int context_close(struct context *context)
     struct store *store = installation_store(manager->installation);
     struct saved_error cause;
 
+    workspace_close_pool();
     courier_wait(&manager->courier, context->links);
     if (store->ops->flush != NULL) {
         store->ops->flush(store, context->links);

@@ -6,7 +6,7 @@
 static size_t list_branches(const struct transaction *transaction, struct completion *completion)
 {
     size_t count = 0;
-    for (size_t i = 0; i < transaction->manager->installation->config->resource_count; i++) {
+    for (size_t i = 0; i < transaction->manager->installation->link_count; i++) {
         if ((transaction->enlisted & resource_bit(i)) != 0) {
             struct completion_branch *branch = &completion->branches[count++];
             branch->resource = (int)i;
@@ -71,7 +71,7 @@ static void explain(const struct completion *completion, struct ending ending)
 /* The application's handles have to work again, even if it does not begin another transaction. */
 static void reconnect_interrupted(const struct transaction *transaction)
 {
-    for (size_t i = 0; i < transaction->manager->installation->config->resource_count; i++) {
+    for (size_t i = 0; i < transaction->manager->installation->link_count; i++) {
         if ((transaction->enlisted & resource_bit(i)) != 0) {
             (void)link_open(&transaction->links[i]);
         }
@@ -95,6 +95,9 @@ static struct ending complete(struct transaction *transaction, bool wants_commit
     parcel.sender = transaction->links;
     start_machine(transaction, completion, wants_commit, is_failed);
     store_claim(transaction->store, &parcel.claim, &transaction->id);
+    if ((transaction->enlisted & resource_bit(manager->installation->companion)) != 0) {
+        store_release(transaction->store, &transaction->companion_claim);
+    }
 
     bool is_handed_over = completion_decide(completion, transaction->links) && may_return_early &&
                           any_thread_can_finish(completion, transaction->links) &&

@@ -2,7 +2,7 @@
 #include "tm/commit/context.h"
 #include "tm/commit/layer.h"
 
-static int join(struct transaction *transaction, size_t resource)
+int transaction_join(struct transaction *transaction, size_t resource)
 {
     int cancellation = defer_cancellation();
     int result = transaction->layer != NULL
@@ -48,7 +48,9 @@ tenon_session *tenon_adapter_session(const tenon_adapter *adapter, const char *r
         return NULL;
     }
     if (transaction != NULL) {
-        return join(transaction, (size_t)link->resource->index) == TENON_OK ? link->session : NULL;
+        return transaction_join(transaction, (size_t)link->resource->index) == TENON_OK
+                   ? link->session
+                   : NULL;
     }
     int cancellation = defer_cancellation();
     int result = installation_open_link(context_current()->manager->installation, link);
@@ -68,7 +70,7 @@ int tenon_enlist(const char *resource)
     if (transaction == NULL) {
         return fail(TENON_ESTATE, "tenon_enlist: this thread is not in a transaction");
     }
-    return join(transaction, (size_t)link->resource->index);
+    return transaction_join(transaction, (size_t)link->resource->index);
 }
 
 static int check_registration(const struct context *context, int rmid, long flags)
@@ -107,7 +109,7 @@ int ax_reg(int rmid, XID *xid, long flags)
         xid_make_null(xid);
         return TM_OK;
     }
-    if (join(transaction, (size_t)rmid) != TENON_OK) {
+    if (transaction_join(transaction, (size_t)rmid) != TENON_OK) {
         return TMER_TMERR;
     }
     transaction_add_branch(transaction, (size_t)rmid);

@@ -91,6 +91,7 @@ int manager_start(struct manager *manager, struct link *links)
         result = resolver_start(&manager->resolver, links);
         manager->is_started = result == TENON_OK;
     }
+    result = result == TENON_OK ? services_start(manager) : result;
     pthread_mutex_unlock(&manager->start_mutex);
     if (result == TENON_OK) {
         result = store_issue(installation_store(manager->installation), links, &unused);
@@ -104,6 +105,7 @@ void manager_release(struct manager *manager)
     pthread_mutex_lock(&process_mutex);
     if (--manager->users == 0) {
         process_manager = NULL;
+        services_stop(manager);
         watchdog_finish(&manager->watchdog);
         courier_finish(&manager->courier);
         resolver_finish(&manager->resolver);

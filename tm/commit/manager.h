@@ -3,6 +3,7 @@
 #define TENON_MANAGER_H
 
 #include "tm/commit/courier.h"
+#include "tm/commit/service.h"
 #include "tm/commit/watchdog.h"
 #include "tm/recovery/resolver.h"
 
@@ -12,8 +13,10 @@ struct manager {
     struct courier courier;
     struct watchdog watchdog;
     unsigned users;              /* guarded by the process-wide mutex in manager.c */
-    pthread_mutex_t start_mutex; /* guards `is_started` */
+    pthread_mutex_t start_mutex; /* guards the three below */
     bool is_started;
+    size_t services_started;
+    void *service_states[MOST_SERVICES];
 };
 
 /* The process's manager, made from the configuration if it has none. */

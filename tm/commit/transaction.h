@@ -20,7 +20,8 @@ struct transaction {
     struct store *store;
     struct txid id;
     TRANSACTION_TIMEOUT timeout;
-    struct watch watch; /* if there is a timeout */
+    struct watch watch;           /* if there is a timeout */
+    struct claim companion_claim; /* that branch counts as prepared while the work goes on */
 
     pthread_mutex_t mutex; /* guards all below */
     const struct transaction_layer *layer;
@@ -43,6 +44,10 @@ struct ending {
 int transaction_begin(struct transaction *transaction, struct manager *manager, struct link *links,
                       TRANSACTION_TIMEOUT timeout);
 
+/* Begins with no branch, to be decided in `store`. Returns TENON_OK or an error code. */
+int transaction_begin_empty(struct transaction *transaction, struct manager *manager,
+                            struct link *links, struct store *store, TRANSACTION_TIMEOUT timeout);
+
 /* These end the transaction, unless the result is TX_PROTOCOL_ERROR. */
 struct ending transaction_commit(struct transaction *transaction, COMMIT_RETURN when_return);
 struct ending transaction_roll_back(struct transaction *transaction);
@@ -53,6 +58,9 @@ struct ending transaction_roll_back(struct transaction *transaction);
 /* Starts the resource's branch unless it has one, or registers by itself. A failure dooms the
  * transaction. */
 int transaction_enlist(struct transaction *transaction, size_t resource);
+
+/* What a handle call does: asks the layer if there is one, and otherwise enlists. */
+int transaction_join(struct transaction *transaction, size_t resource);
 
 /* Records a branch that has started. */
 void transaction_add_branch(struct transaction *transaction, size_t resource);

@@ -1,6 +1,7 @@
 #include "tm/log/installation.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include <tx.h>
 
@@ -26,21 +27,54 @@ static int decide_in(struct installation *installation, struct resource *resourc
     return TENON_OK;
 }
 
+static struct resource *add_resource(struct installation *installation,
+                                     const struct config_resource *config)
+{
+    struct resource *resource = &installation->resources[installation->link_count];
+    resource->config = config;
+    resource->index = (int)installation->link_count++;
+    resource->reply_timeout_ms = installation->config->reply_timeout_ms;
+    return resource;
+}
+
+static void add_built_in_resources(struct installation *installation)
+{
+    static const struct config_resource companion_config = {
+        .name = CONFIG_RESERVED_PREFIX "open", .driver = "", .enlist_on_use = true};
+    struct resource *companion = add_resource(installation, &companion_config);
+
+    companion->is_companion = true;
+    companion->state_index = installation->config->log_resource;
+    if (companion->state_index < 0) {
+        installation->embedded = (struct config_resource){.name = CONFIG_RESERVED_PREFIX "state",
+                                                          .driver = "sqlite",
+                                                          .enlist_on_use = true,
+                                                          .close_info = ""};
+        companion->state_index = add_resource(installation, &installation->embedded)->index;
+    }
+    installation->companion = (size_t)companion->index;
+    installation->state_resource = (size_t)companion->state_index;
+}
+
 static int load(struct installation *installation, const char *path)
 {
     char error[CONFIG_ERROR_SIZE];
+    pthread_mutex_init(&installation->state_mutex, NULL);
     struct config *config = installation->config = config_load(path, error);
     if (config == NULL) {
         return fail(TENON_ECONFIG, "%s", error);
     }
-    for (int i = 0; i < (int)config->resource_count; i++) {
-        int result = resource_load(&installation->resources[i], config, i);
+    for (size_t i = 0; i < config->resource_count; i++) {
+        int result = resource_load(add_resource(installation, &config->resources[i]));
         if (result != TENON_OK) {
             return result;
         }
     }
+    add_built_in_resources(installation);
     if (config->log_resource >= 0) {
-        return decide_in(installation, &installation->resources[config->log_resource]);
+        int result = decide_in(installation, &installation->resources[config->log_resource]);
+        installation->state = installation->rows;
+        return result;
     }
     installation->files = file_store_create(config);
     return installation->files != NULL ? TENON_OK : fail_no_memory();
@@ -61,8 +95,13 @@ int installation_open(const char *path, struct installation **installation)
 void installation_close(struct installation *installation)
 {
     if (installation != NULL) {
+        if (installation->state != installation->rows) {
+            store_destroy(installation->state);
+        }
         store_destroy(installation->rows);
         store_destroy(installation->files);
+        free(installation->embedded.open_info);
+        pthread_mutex_destroy(&installation->state_mutex);
         config_free(installation->config);
         free(installation);
     }
@@ -74,9 +113,17 @@ struct store *installation_store(const struct installation *installation)
     return rows != NULL ? rows : installation->files;
 }
 
+int installation_find(const struct installation *installation, const char *name)
+{
+    const struct resource *companion = &installation->resources[installation->companion];
+    return strcmp(name, companion->config->name) == 0
+               ? companion->index
+               : config_find_resource(installation->config, name);
+}
+
 void installation_init_links(struct installation *installation, struct link *links)
 {
-    for (size_t i = 0; i < installation->config->resource_count; i++) {
+    for (size_t i = 0; i < installation->link_count; i++) {
         link_init(&links[i], &installation->resources[i]);
     }
 }
@@ -84,7 +131,7 @@ void installation_init_links(struct installation *installation, struct link *lin
 int installation_close_links(const struct installation *installation, struct link *links)
 {
     int result = TX_OK;
-    for (size_t i = 0; i < installation->config->resource_count; i++) {
+    for (size_t i = 0; i < installation->link_count; i++) {
         result = tx_worse_result(result, tx_result_of_open_or_close(link_close(&links[i])));
     }
     return result;
@@ -96,7 +143,8 @@ static int admit(struct installation *installation, const struct link *link)
     const tenon_session_info *info = link_describe(link);
     const char *hint = info->prepare_hint != NULL ? info->prepare_hint : "it has no prepare";
 
-    if (info->prepare == TENON_PREPARE_SUPPORTED || link->resource->index == config->log_resource) {
+    if (info->prepare == TENON_PREPARE_SUPPORTED ||
+        (size_t)link->resource->index == installation->state_resource) {
         return TENON_OK;
     }
     if (info->prepare == TENON_PREPARE_DISABLED) {

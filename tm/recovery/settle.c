@@ -18,6 +18,14 @@ static bool may_belong_to_unread_store(const struct recovery_case *found,
     return false;
 }
 
+/* The companion is listed all through a transaction, and says nothing of how far it has got. */
+static bool has_prepared(const struct recovery_case *found, const struct inquiry *inquiry)
+{
+    return found->branch_count > 1 ||
+           (found->branch_count == 1 &&
+            (size_t)found->branches[0].resource != inquiry->installation->companion);
+}
+
 void case_assess(struct recovery_case *found, struct inquiry *inquiry, const struct survey *survey)
 {
     static const enum case_state states[] = {[STANDING_LIVE] = CASE_RUNNING,
@@ -34,7 +42,7 @@ void case_assess(struct recovery_case *found, struct inquiry *inquiry, const str
         case_set_state(found, CASE_OTHER_LOG, false);
     } else {
         enum standing standing =
-            visit->store->ops->standing(visit, &found->id, found->branch_count > 0);
+            visit->store->ops->standing(visit, &found->id, has_prepared(found, inquiry));
         case_set_state(found, states[standing],
                        standing == STANDING_BUSY || standing == STANDING_UNKNOWN);
     }
@@ -59,7 +67,7 @@ static bool scanned_all(const struct recovery_case *found, const struct inquiry 
         (void)snprintf(name, sizeof name, "%.*s", (int)length, rest);
         rest += length + (rest[length] == ',');
 
-        int index = config_find_resource(inquiry->installation->config, name);
+        int index = installation_find(inquiry->installation, name);
         if (index < 0) {
             (void)fail_as_unconfigured(name);
             return false;
@@ -111,7 +119,7 @@ static bool finish_branches(const struct recovery_case *found, struct inquiry *i
         const struct link *link = &inquiry->links[branch->resource];
         if (count == CONFIG_MAX_RESOURCES ||
             (commits && !by_operator &&
-             config_find_resource(inquiry->installation->config, branch->name) < 0)) {
+             installation_find(inquiry->installation, branch->name) < 0)) {
             (void)fail_as_unconfigured(branch->name);
             error_save(&left_out);
         } else if (!link->is_open) {

@@ -3,6 +3,7 @@
 #include "tm/base/array.h"
 #include "tm/base/crash_point.h"
 #include "tm/base/report.h"
+#include "tm/log/state.h"
 
 void inquiry_begin(struct inquiry *inquiry, struct installation *installation, struct link *links,
                    bool reconnect, bool read_only, long patience_ms)
@@ -11,8 +12,13 @@ void inquiry_begin(struct inquiry *inquiry, struct installation *installation, s
     for (size_t i = 0; reconnect && i < installation->config->resource_count; i++) {
         (void)installation_open_link(installation, &links[i]);
     }
+    if (installation->files != NULL && state_open_existing(installation, links) != TENON_OK &&
+        installation->state == NULL) {
+        error_save(&inquiry->state_error);
+    }
     /* After the links, which may have revealed a row store. */
-    struct store *stores[MOST_STORES] = {installation->files, installation->rows};
+    struct store *stores[MOST_STORES] = {installation->files, installation->rows,
+                                         installation->files != NULL ? installation->state : NULL};
     for (size_t i = 0; i < MOST_STORES; i++) {
         if (stores[i] != NULL) {
             inquiry->visits[inquiry->visit_count++] = (struct visit){.store = stores[i],
@@ -167,6 +173,25 @@ static int scan(struct survey *survey, struct link *link)
     return result;
 }
 
+static int scan_companion(struct survey *survey, struct inquiry *inquiry)
+{
+    const struct installation *installation = inquiry->installation;
+    struct link *link = &inquiry->links[installation->companion];
+    char **unreachable = &survey->unreachable[installation->companion];
+    const struct link *state = state_link(installation, inquiry->links);
+
+    if (installation->state == NULL && inquiry->state_error.text[0] == '\0') {
+        return TENON_OK; /* nothing has ever been registered */
+    }
+    if (installation->state != NULL && state->is_open) {
+        (void)link_open(link);
+        return scan(survey, link);
+    }
+    *unreachable =
+        strdup(installation->state == NULL ? inquiry->state_error.text : state->error.text);
+    return *unreachable != NULL ? TENON_OK : fail_no_memory();
+}
+
 static int by_id(const struct recovery_case *left, const struct recovery_case *right)
 {
     return strcmp(txid_format(&left->id).text, txid_format(&right->id).text);
@@ -192,6 +217,7 @@ int survey_take(struct survey *survey, struct inquiry *inquiry)
          i++) {
         result = scan(survey, &inquiry->links[i]);
     }
+    result = result == TENON_OK ? scan_companion(survey, inquiry) : result;
     HASH_SORT(survey->cases, by_id);
     crash_point("recovery.scanned");
     return result;

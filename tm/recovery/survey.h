@@ -43,7 +43,7 @@ struct foreign_branch {
 };
 
 enum {
-    MOST_STORES = 2
+    MOST_STORES = 3
 };
 
 struct survey {
@@ -64,6 +64,7 @@ struct inquiry {
     struct link *links;
     struct visit visits[MOST_STORES];
     size_t visit_count;
+    struct saved_error state_error; /* why the embedded state store did not open, or empty */
 };
 
 /* Opens the links, unless `reconnect` is false. */

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "tm/base/crash_point.h"
+#include "tm/resource/companion.h"
 #include "xa/results.h"
 
 enum {
@@ -30,6 +31,11 @@ void link_init_extra(struct link *link, struct resource *resource)
     link->rmid = CONFIG_MAX_RESOURCES + (int)(extras++ % (INT_MAX - CONFIG_MAX_RESOURCES));
 }
 
+bool link_is_extra(const struct link *link)
+{
+    return link->rmid != link->resource->index;
+}
+
 const char *link_name(const struct link *link)
 {
     return link->resource->config->name;
@@ -53,7 +59,9 @@ static int note_result(struct link *link, const char *call, int result)
         link->is_open = false;
     }
     const char *cause = adapter != NULL ? adapter->last_error() : "";
-    if (cause[0] == '\0') {
+    if (link->resource->is_companion) {
+        (void)fail(result, "the open subtransactions' state: %s", tenon_last_error());
+    } else if (cause[0] == '\0') {
         (void)fail(result, "resource '%s': %s returned %s (%d)", link_name(link), call,
                    xa_result_name(result), result);
     } else {
@@ -89,6 +97,9 @@ int link_open(struct link *link)
     const struct resource *resource = link->resource;
     bool is_ours = pthread_equal(link->thread, pthread_self());
 
+    if (resource->is_companion) {
+        link->is_open = true; /* it has no connection of its own */
+    }
     /* An adapter's xa_open is its way to reconnect; a vendor's is not repeated without cause. */
     if (link->is_open && (resource->adapter == NULL || !is_ours)) {
         return XA_OK;
@@ -164,7 +175,7 @@ void link_call_all(struct link_call *calls, size_t count, long timeout_ms, const
     for (struct link_call *call = calls; call < calls + count; call++) {
         if (!call->link->is_open) {
             call->result = link_fail_as_closed(call->link);
-        } else if (!can_send(call->link)) {
+        } else if (!can_send(call->link) && !call->link->resource->is_companion) {
             finish_call(call, call_switch(call));
             after_request(point);
         }
@@ -173,6 +184,13 @@ void link_call_all(struct link_call *calls, size_t count, long timeout_ms, const
         if (can_send(call->link)) {
             const tenon_adapter *adapter = call->link->resource->adapter;
             finish_call(call, adapter->collect(call->link->session, timeout_ms));
+        }
+    }
+    /* Last, because it borrows the state store's link. */
+    for (struct link_call *call = calls; call < calls + count; call++) {
+        if (call->link->is_open && call->link->resource->is_companion) {
+            finish_call(call, companion_call(call->link, call->call, call->xid, call->flags));
+            after_request(point);
         }
     }
 }
@@ -192,6 +210,9 @@ int link_scan(struct link *link, XID **xids, size_t *count)
 
     if (!link->is_open) {
         return link_fail_as_closed(link);
+    }
+    if (link->resource->is_companion) {
+        return note_result(link, "xa_recover", companion_scan(link, xids, count));
     }
     /* A short batch ends the scan. Some switches reject a separate TMENDRSCAN call. */
     for (long flags = TMSTARTRSCAN; batch == SCAN_BATCH; flags = TMNOFLAGS) {

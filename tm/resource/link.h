@@ -24,6 +24,7 @@ void link_init(struct link *link, struct resource *resource);
 
 /* A further connection beside the thread's usual one. Adapters only. */
 void link_init_extra(struct link *link, struct resource *resource);
+bool link_is_extra(const struct link *link);
 
 /* Opens it, or reconnects it if it is broken. Never inside a branch that is not prepared. */
 int link_open(struct link *link);

@@ -71,11 +71,8 @@ static bool adapter_is_whole(const tenon_adapter *adapter)
            (adapter->send == NULL) == (adapter->collect == NULL);
 }
 
-int resource_load(struct resource *resource, const struct config *config, int index)
+int resource_load(struct resource *resource)
 {
-    *resource = (struct resource){.config = &config->resources[index],
-                                  .index = index,
-                                  .reply_timeout_ms = config->reply_timeout_ms};
     bool is_vendor = strcmp(resource->config->driver, "xa") == 0;
     int result = is_vendor ? load_vendor(resource) : load_adapter(resource);
     if (result != TENON_OK) {
