@@ -1,0 +1,10 @@
+pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET GLOBAL jansson)
+
+add_executable(tenon-cli
+  arguments.c help.c json.c main.c outcome.c output.c section.c text.c workspace.c
+  survey_json.c survey_text.c
+  check.c check_log.c init.c log.c recover.c resolve.c status.c)
+set_target_properties(tenon-cli PROPERTIES OUTPUT_NAME tenon)
+tenon_source_target(tenon-cli)
+tenon_embed_core(tenon-cli)
+target_link_libraries(tenon-cli PRIVATE PkgConfig::JANSSON)

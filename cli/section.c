@@ -1,0 +1,20 @@
+#include "cli/section.h"
+
+enum outcome sections_run(const struct section *sections, struct workspace *workspace,
+                          const struct arguments *arguments, json_t *result)
+{
+    enum outcome outcome = OUTCOME_DONE;
+    for (; sections->run != NULL; sections++) {
+        outcome = outcome_worse(outcome, sections->run(workspace, arguments, result));
+    }
+    return outcome;
+}
+
+void sections_print(const struct section *sections, const json_t *result)
+{
+    for (; sections->run != NULL; sections++) {
+        if (sections->print != NULL) {
+            sections->print(result);
+        }
+    }
+}
