@@ -151,14 +151,24 @@ static void settle(struct machine_branch *branch, enum fate fate)
     branch->fate = fate;
 }
 
+static enum fate fate_of_heuristic(int result)
+{
+    switch (result) {
+    case XA_HEURCOM:
+        return FATE_COMMITTED;
+    case XA_HEURRB:
+        return FATE_ROLLED_BACK;
+    case XA_HEURMIX:
+        return FATE_MIXED;
+    default:
+        return FATE_UNKNOWN;
+    }
+}
+
 static void settle_heuristically(struct machine_branch *branch)
 {
-    static const enum fate fates[] = {[XA_HEURMIX] = FATE_MIXED,
-                                      [XA_HEURRB] = FATE_ROLLED_BACK,
-                                      [XA_HEURCOM] = FATE_COMMITTED,
-                                      [XA_HEURHAZ] = FATE_UNKNOWN};
     branch->state = BRANCH_REMEMBERED;
-    branch->fate = fates[branch->result];
+    branch->fate = fate_of_heuristic(branch->result);
     branch->heuristic = branch->result;
 }
 

@@ -10,11 +10,13 @@
 #include "tm/log/row_store.h"
 #include "xa/results.h"
 
-static int decide_in(struct installation *installation, struct resource *resource)
+static int decide_in(struct installation *installation, int index)
 {
+    struct resource *resource = &installation->resources[index];
+    const char *name = installation->config->resources[index].name;
     if (resource->adapter == NULL || resource->adapter->execute == NULL) {
         return fail(TENON_ECONFIG, "resource '%s' has to keep the decisions, but cannot run SQL",
-                    resource->config->name);
+                    name);
     }
     struct store *rows = row_store_create(resource, installation->config->lease_ms);
     struct store *none = NULL;
@@ -72,7 +74,7 @@ static int load(struct installation *installation, const char *path)
     }
     add_built_in_resources(installation);
     if (config->log_resource >= 0) {
-        int result = decide_in(installation, &installation->resources[config->log_resource]);
+        int result = decide_in(installation, config->log_resource);
         installation->state = installation->rows;
         return result;
     }
@@ -154,7 +156,8 @@ static int admit(struct installation *installation, const struct link *link)
     if (config->resource_count == 1) {
         return TENON_OK; /* every commit has one phase */
     }
-    int result = installation->rows == NULL ? decide_in(installation, link->resource) : TENON_OK;
+    int result =
+        installation->rows == NULL ? decide_in(installation, link->resource->index) : TENON_OK;
     if (result != TENON_OK || row_store_resource(installation->rows) == link->resource) {
         return result;
     }

@@ -150,6 +150,7 @@ static int prepare_to_write(struct log_file *file)
     size_t half = (size_t)file->ledger.last.file_pages * LOG_PAGE / 2;
     file->term = file->ledger.last.term;
     file->durable = file->ledger.last.number;
+    /* NOLINTNEXTLINE(clang-analyzer-optin.portability.UnixAPI): a file has at least 16 pages */
     file->writing = malloc(half);
     file->waiting = malloc(half);
     file->is_taken = file->writing != NULL && file->waiting != NULL;

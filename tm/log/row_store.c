@@ -173,9 +173,9 @@ static enum verdict find_out(struct store *store, struct link *links, const stru
     }
     /* Rule 3: once we are evicted, a row that was committed may have been deleted. */
     if (enrolled.rows == 0) {
-        return fail(VERDICT_UNKNOWN,
-                    "resource '%s': this process was away for longer than its lease",
-                    link_name(link));
+        (void)fail(TENON_ELOG, "resource '%s': this process was away for longer than its lease",
+                   link_name(link));
+        return VERDICT_UNKNOWN;
     }
     return VERDICT_ABORT;
 }

@@ -40,9 +40,9 @@ const tenon_session_info *link_describe(const struct link *link);
 
 struct link_call {
     struct link *link;
-    tenon_xa_call call;
     const XID *xid;
     long flags;
+    tenon_xa_call call;
     int result;
 };
 

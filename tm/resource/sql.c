@@ -38,7 +38,7 @@ tenon_sql_status sql_run(struct link *link, struct sql *sql)
     tenon_sql_status status = adapter->execute(link->session, &statement, &sql->rows);
     free(text);
     if (status != TENON_SQL_OK) {
-        (void)fail(status, "resource '%s': %s", link_name(link), adapter->last_error());
+        (void)fail(TENON_ERESOURCE, "resource '%s': %s", link_name(link), adapter->last_error());
     }
     return status;
 }
