@@ -229,17 +229,28 @@ static void take_commit(struct machine *machine, struct machine_branch *branch)
 static void take_rollback(struct machine *machine, struct machine_branch *branch)
 {
     int result = branch->result;
-    bool is_away = result == XAER_RMFAIL || result == XA_RETRY;
     if (xa_is_heuristic(result)) {
         settle_heuristically(branch);
-    } else if (result == XA_OK || says_lost(result) || (is_away && branch->state == BRANCH_ENDED)) {
-        /* A one-phase commit that went wrong is known to have failed only if the branch was found.
-         */
+    } else if (result == XA_OK || says_lost(result) ||
+               (result == XAER_RMFAIL && branch->state == BRANCH_ENDED)) {
+        /* A one-phase commit is known to have failed only if the branch was still there. */
         bool may_have_committed = branch->fate == FATE_UNKNOWN && result != XA_OK;
         settle(branch, may_have_committed ? FATE_UNKNOWN : FATE_ROLLED_BACK);
     } else {
         branch->state = BRANCH_STUCK;
-        machine->is_broken |= !is_away;
+        machine->is_broken |= result != XAER_RMFAIL && result != XA_RETRY;
+    }
+}
+
+/* The fence runs on the last branch's session. While that branch is open there, the fence would see
+ * the decision row that it has not committed. */
+static void find_out(struct machine *machine)
+{
+    if (machine->branches[machine->last].state == BRANCH_STUCK) {
+        finish(machine);
+    } else {
+        machine->phase = PHASE_FIND_OUT;
+        machine->step = STEP_FIND_OUT;
     }
 }
 
@@ -252,7 +263,7 @@ static void take_last_commit(struct machine *machine, struct machine_branch *bra
         settle_heuristically(branch);
     } else if (xa_is_rollback(result) || (says_lost(result) && !machine->is_written)) {
         settle(branch, FATE_ROLLED_BACK);
-    } else if (result == XAER_RMFAIL || machine->is_written) {
+    } else if (result == XAER_RMFAIL || says_lost(result)) {
         settle(branch, FATE_UNKNOWN);
     } else {
         /* The branch may still be there; rolling it back will tell. */
@@ -261,8 +272,10 @@ static void take_last_commit(struct machine *machine, struct machine_branch *bra
     }
 
     if (machine->is_written && branch->fate != FATE_COMMITTED && branch->fate != FATE_ROLLED_BACK) {
-        machine->phase = PHASE_FIND_OUT;
-        machine->step = STEP_FIND_OUT;
+        if (!call_branches(machine, PHASE_ROLL_BACK_LAST, TENON_XA_ROLLBACK, TMNOFLAGS,
+                           BRANCH_ENDED, BRANCH_ENDED, TO_LAST)) {
+            find_out(machine);
+        }
         return;
     }
     machine->decision = branch->fate == FATE_COMMITTED ? DECISION_COMMIT : DECISION_ABORT;
@@ -302,6 +315,8 @@ void machine_called(struct machine *machine)
     bool can_commit = take_results(machine);
     if (machine->phase == PHASE_FORGET) {
         finish(machine);
+    } else if (machine->phase == PHASE_ROLL_BACK_LAST) {
+        find_out(machine);
     } else if (machine->phase == PHASE_DELIVER && any_in_state(machine, BRANCH_PREPARED)) {
         machine->step = STEP_PAUSE;
     } else if (machine->phase == PHASE_DELIVER) {
