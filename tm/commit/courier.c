@@ -40,6 +40,19 @@ static void let_go_of_branches(const struct completion *completion, struct link 
     }
 }
 
+/* A server can lose a commit that came from another session than the prepare, and list the branch
+ * again after a restart. Recovery would roll it back if the decision had been forgotten. */
+static void close_decision(const struct completion *completion, struct link *links)
+{
+    struct store *store = completion->store;
+    if (completion->machine.is_irregular) {
+        /* If this fails, the decision stays open until recovery retires it. */
+        (void)store->ops->retire(&(struct visit){.store = store, .links = links}, &completion->id);
+    } else {
+        store->ops->drop(store, links, &completion->id);
+    }
+}
+
 void courier_deliver_now(struct courier *courier, struct parcel *parcel, struct link *links)
 {
     struct completion *completion = &parcel->completion;
@@ -51,7 +64,7 @@ void courier_deliver_now(struct courier *courier, struct parcel *parcel, struct 
         let_go_of_branches(completion, links);
     } else if (machine->is_written && machine->decision == DECISION_COMMIT) {
         crash_point("commit.committed");
-        store->ops->drop(store, links, &completion->id);
+        close_decision(completion, links);
     }
     store_release(store, &parcel->claim);
     if (!machine->is_finished) {

@@ -111,6 +111,7 @@ static void reset(struct machine *machine, size_t count, enum branch_state state
     machine->decision = DECISION_OPEN;
     machine->is_written = false;
     machine->is_broken = false;
+    machine->is_irregular = false;
     machine->is_unrecorded = false;
     machine->is_finished = false;
     machine->last = -1;
@@ -222,7 +223,8 @@ static void take_commit(struct machine *machine, struct machine_branch *branch)
         branch->state = BRANCH_STUCK;
         machine->is_broken = true;
     }
-    branch->was_asked = true;
+    branch->was_asked |= result != XA_RETRY; /* which says that nothing has changed */
+    machine->is_irregular |= result != XA_OK;
 }
 
 /* One try is enough: a branch that stays behind has no decision, so recovery rolls it back. */

@@ -84,6 +84,7 @@ struct machine {
     enum decision decision;
     bool is_written;    /* a decision is in the store, or in the last branch */
     bool is_broken;     /* a resource broke the XA protocol */
+    bool is_irregular;  /* some commit in phase two did not simply succeed */
     bool is_unrecorded; /* a heuristic outcome could not be recorded */
     bool is_finished;   /* at STEP_DONE: the decision may be dropped */
     int last;           /* the branch that is not prepared, or -1 */

@@ -104,7 +104,8 @@ struct store_ops {
     int (*read)(struct visit *visit, const struct store_reader *reader);
     enum standing (*standing)(struct visit *visit, const struct txid *id, bool has_branches);
     enum verdict (*judge)(struct visit *visit, const struct txid *id);
-    /* Marks a decision as finished but remembers it, in case a branch comes back. */
+    /* Marks a decision as finished but remembers it, in case a branch comes back. A coordinator may
+     * call this alone, for a decision of its own. */
     int (*retire)(struct visit *visit, const struct txid *id);
     int (*leave)(struct visit *visit);
 
