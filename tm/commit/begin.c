@@ -56,6 +56,9 @@ static int insist_on_start(struct transaction *transaction, const struct link_ca
             return result;
         }
         result = link_call(call->link, TENON_XA_START, call->xid, TMNOFLAGS);
+        if (result == XAER_DUPID) {
+            return XAER_RMFAIL; /* the first request arrived, and its session has yet to die */
+        }
     }
     for (int attempt = 1; result == XA_RETRY && attempt < START_ATTEMPTS; attempt++) {
         platform->sleep_ms(START_PAUSE_MS);

@@ -23,6 +23,7 @@ struct context *context_current(void)
 static void close_at_thread_exit(void *argument)
 {
     struct context *context = argument;
+    (void)defer_cancellation();
     if (context->in_transaction) {
         (void)transaction_roll_back(&context->transaction);
         transaction_set_current(NULL);
