@@ -66,6 +66,19 @@ static void give_to_folder_owner(int fd, const char *path)
     }
 }
 
+/* If the host has closed its standard streams, what it prints must not land in the log. */
+static int move_past_standard_streams(int fd)
+{
+    if (fd < 0 || fd > STDERR_FILENO) {
+        return fd;
+    }
+    int moved = fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    int saved_errno = errno;
+    (void)close(fd);
+    errno = saved_errno;
+    return moved;
+}
+
 static int open_file(const char *path, int flags)
 {
     struct open_file *file = malloc(sizeof *file);
@@ -77,6 +90,7 @@ static int open_file(const char *path, int flags)
     do {
         fd = open(path, flags | O_CLOEXEC | O_NOFOLLOW, 0600);
     } while (fd < 0 && errno == EINTR);
+    fd = move_past_standard_streams(fd);
     if (fd >= 0) {
         file->fd = fd;
         LL_PREPEND(open_files, file);
