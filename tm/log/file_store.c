@@ -14,6 +14,24 @@ void file_store_drop_failed(struct file_store *files)
     }
 }
 
+static bool is_shunned(const struct file_store *files, uint32_t slot)
+{
+    bool found = files->shunned_count == MOST_SHUNNED;
+    for (size_t i = 0; i < files->shunned_count; i++) {
+        found |= files->shunned[i] == slot;
+    }
+    return found;
+}
+
+void file_store_shun(struct file_store *files, uint32_t slot)
+{
+    pthread_mutex_lock(&files->mutex);
+    if (!is_shunned(files, slot)) {
+        files->shunned[files->shunned_count++] = slot;
+    }
+    pthread_mutex_unlock(&files->mutex);
+}
+
 /* A file with unfinished decisions is left to recovery, which needs to lock it. */
 static int adopt_if_free(void *context, const char *name)
 {
@@ -21,7 +39,8 @@ static int adopt_if_free(void *context, const char *name)
     struct log_address address = {.folder = files->folder, .identity = files->store.identity};
     struct log_file *file = NULL;
 
-    if (files->own != NULL || !log_file_slot_of(name, &address.slot)) {
+    if (files->own != NULL || !log_file_slot_of(name, &address.slot) ||
+        is_shunned(files, address.slot)) {
         return TENON_OK;
     }
     if (log_file_open(&address, true, &file) == TENON_OK && log_file_take(file) == TENON_OK &&

@@ -10,13 +10,19 @@ struct store *file_store_create(const struct config *config);
 
 /* The rest is shared by the store's own source files. */
 
+enum {
+    MOST_SHUNNED = 64
+};
+
 struct file_store {
     struct store store;
     const char *folder;
     size_t file_size;
-    pthread_mutex_t mutex; /* guards the two below; taken before a file's mutex or the claims' */
+    pthread_mutex_t mutex; /* guards all below; taken before a file's mutex or the claims' */
     struct log_file *own;  /* NULL until the first transaction; stays open while it has claims */
     uint64_t coordinator;  /* of `own` */
+    uint32_t shunned[MOST_SHUNNED];
+    size_t shunned_count; /* once the list is full, every slot is shunned */
 };
 
 static inline struct file_store *file_store_of(struct store *store)
@@ -46,6 +52,10 @@ static inline struct txid file_txid(const struct log_address *address, uint64_t 
 /* Closes `own` if it has failed and no thread is completing a transaction in it. Recovery then
  * treats it like the file of a dead process. Needs the mutex. */
 void file_store_drop_failed(struct file_store *files);
+
+/* Keeps this process from adopting a file that is older than one of its transactions. A new term
+ * would hide that, and recovery would presume the transaction aborted. */
+void file_store_shun(struct file_store *files, uint32_t slot);
 
 int file_store_flush(struct file_store *files);
 

@@ -188,13 +188,16 @@ int file_visit_read(struct visit *visit, const struct store_reader *reader)
 
     /* A snapshot says nothing of the branches that the coming scan will find. */
     (void)close_visited(visit, false);
+    uint64_t before = files->store.identity;
     int result = identity_read(files->folder, &identity);
     if (result != TENON_OK) {
         return result;
     }
     pthread_mutex_lock(&files->mutex);
     file_store_drop_failed(files);
-    if (files->own != NULL && identity != files->store.identity) {
+    if (before != files->store.identity) {
+        identity = files->store.identity; /* another thread has just started the log */
+    } else if (files->own != NULL && identity != before) {
         result = fail(TENON_ELOG, "the log directory %s was removed or replaced while in use",
                       files->folder);
     } else if (identity != 0) {
@@ -227,8 +230,12 @@ enum standing file_visit_standing(struct visit *visit, const struct txid *id, bo
     struct log_file *own = lock_own(files, slot_of(id));
     if (own != NULL) {
         /* In this order: a thread whose write fails marks the file before it drops its claim. */
-        bool is_running = store_is_claimed(visit->store, id) || log_file_has_failed(own);
-        enum standing standing = standing_by_term(own, own->term, id, is_running);
+        enum standing standing =
+            standing_by_term(own, own->term, id, store_is_claimed(visit->store, id));
+        if (standing == STANDING_ORPHANED && log_file_has_failed(own)) {
+            (void)fail(TENON_ELOG, "log file %s has failed and is still in use", own->path.text);
+            standing = STANDING_BUSY;
+        }
         pthread_mutex_unlock(&files->mutex);
         return standing;
     }
@@ -242,8 +249,12 @@ enum standing file_visit_standing(struct visit *visit, const struct txid *id, bo
         error_restore(&visited->error);
         return visited->access == ACCESS_BUSY ? STANDING_BUSY : STANDING_UNKNOWN;
     }
-    return standing_by_term(visited->file, visited->file->ledger.last.term, id,
-                            visited->access == ACCESS_IN_USE);
+    enum standing standing = standing_by_term(visited->file, visited->file->ledger.last.term, id,
+                                              visited->access == ACCESS_IN_USE);
+    if (standing == STANDING_UNKNOWN) {
+        file_store_shun(files, slot_of(id));
+    }
+    return standing;
 }
 
 /* Takes the store's mutex. Returns the file on which the standing of `id` was based, or NULL if
