@@ -203,15 +203,21 @@ static void find_out(struct run *run)
     machine_found_out(&completion->machine, verdict);
 }
 
-static bool record_heuristic(const struct run *run, size_t index)
+struct note completion_note(const struct completion *completion, size_t index)
 {
-    const struct completion *completion = run->completion;
     const struct machine_branch *branch = &completion->machine.branches[index];
     struct note note = {.outcome = branch->heuristic,
                         .is_damage = machine_is_damage(&completion->machine, branch),
                         .time = platform->wall_us() / 1000000};
 
     (void)xid_read(&completion->branches[index].xid, &note.id, note.resource);
+    return note;
+}
+
+static bool record_heuristic(const struct run *run, size_t index)
+{
+    const struct completion *completion = run->completion;
+    struct note note = completion_note(completion, index);
     report(note.is_damage ? TENON_LOG_ERROR : TENON_LOG_WARNING,
            "transaction %s: resource '%s' ended its branch by itself (%s); see 'tenon status'",
            txid_format(&note.id).text, note.resource, xa_result_name(note.outcome));

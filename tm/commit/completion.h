@@ -30,4 +30,7 @@ bool completion_decide(struct completion *completion, struct link *links);
 /* Runs to the end. The decision stays in the store. */
 void completion_finish(struct completion *completion, struct link *links);
 
+/* What is recorded of a branch that has a `heuristic`. */
+struct note completion_note(const struct completion *completion, size_t index);
+
 #endif

@@ -103,6 +103,10 @@ static int settle(struct request *request)
         return result;
     }
     case_deliver(found, &request->inquiry, &request->survey, true);
+    if (!request->commit && found->state == CASE_FINISHED) {
+        return fail(TENON_ESTATE,
+                    "another process finished it meanwhile, and may have committed it");
+    }
     return case_is_unfinished(found)
                ? fail(TENON_ERESOURCE, "it is not finished: %s", detail_of(found))
                : TENON_OK;

@@ -60,7 +60,11 @@ static uint64_t list_complaints(const struct survey *survey, bool aloud)
 static long next_pause(const struct resolver *resolver, const struct survey *survey)
 {
     long longest = resolver->installation->config->recovery_interval_ms;
-    if (!survey_is_unfinished(survey)) {
+    bool has_suspect = false; /* seen once only, so the next pass can settle it */
+    for (const struct recovery_case *found = survey->cases; found != NULL; found = found->hh.next) {
+        has_suspect |= found->state == CASE_SUSPECT;
+    }
+    if (!has_suspect && !survey_is_unfinished(survey)) {
         return longest;
     }
     for (size_t i = 0; i < CONFIG_MAX_RESOURCES; i++) {

@@ -101,9 +101,32 @@ void case_judge(struct recovery_case *found, struct inquiry *inquiry, const stru
     }
 }
 
-/* Returns whether all the case's branches are gone. The last error says why not. */
-static bool finish_branches(const struct recovery_case *found, struct inquiry *inquiry,
-                            bool by_operator)
+static bool show_heuristics(const struct completion *completion, struct survey *survey)
+{
+    for (size_t i = 0; i < completion->machine.count; i++) {
+        if (completion->machine.branches[i].heuristic != 0) {
+            struct note note = completion_note(completion, i);
+            if (survey_put_note(survey, &note) != TENON_OK) {
+                return false;
+            }
+        }
+    }
+    return true;
+}
+
+static bool found_any_branch(const struct machine *machine)
+{
+    bool any = false;
+    for (size_t i = 0; i < machine->count; i++) {
+        any |= machine->branches[i].result != XAER_NOTA || machine->branches[i].heuristic != 0;
+    }
+    return any;
+}
+
+/* Returns what the case has become, or its present state if a branch is left. The last error then
+ * says why. */
+static enum case_state finish_branches(const struct recovery_case *found, struct inquiry *inquiry,
+                                       struct survey *survey, bool by_operator)
 {
     const struct visit *visit = inquiry_visit_for(inquiry, &found->id);
     bool commits = found->state == CASE_PENDING;
@@ -133,10 +156,18 @@ static bool finish_branches(const struct recovery_case *found, struct inquiry *i
     machine_recover(&completion.machine, count, commits ? DECISION_COMMIT : DECISION_ABORT);
     completion_finish(&completion, inquiry->links);
     error_restore(completion.machine.is_finished ? &left_out : &completion.cause);
-    return completion.machine.is_finished && count == found->branch_count;
+    if (!show_heuristics(&completion, survey) || !completion.machine.is_finished ||
+        count != found->branch_count) {
+        return found->state;
+    }
+    if (commits) {
+        return CASE_COMMITTED;
+    }
+    /* A coordinator that has committed everything since the scan leaves no decision either. */
+    return found_any_branch(&completion.machine) ? CASE_ROLLED_BACK : CASE_FINISHED;
 }
 
-void case_deliver(struct recovery_case *found, struct inquiry *inquiry, const struct survey *survey,
+void case_deliver(struct recovery_case *found, struct inquiry *inquiry, struct survey *survey,
                   bool by_operator)
 {
     struct visit *visit = inquiry_visit_for(inquiry, &found->id);
@@ -144,17 +175,17 @@ void case_deliver(struct recovery_case *found, struct inquiry *inquiry, const st
 
     if (found->state == CASE_PENDING || found->state == CASE_UNDECIDED) {
         crash_point("recovery.judged");
-        if (!finish_branches(found, inquiry, by_operator) || !scanned_all(found, inquiry, survey)) {
+        settled = finish_branches(found, inquiry, survey, by_operator);
+        if (settled == found->state || !scanned_all(found, inquiry, survey)) {
             case_set_state(found, found->state, true);
             return;
         }
         crash_point("recovery.delivered");
-        settled = found->state == CASE_PENDING ? CASE_COMMITTED : CASE_ROLLED_BACK;
     } else if (found->state != CASE_FINISHED) {
         return;
     }
     /* A decision that turned up only after the scan waits for the next one. */
-    if (found->decided != NULL && visit != NULL && settled != CASE_ROLLED_BACK) {
+    if (found->decided != NULL && visit != NULL && found->state != CASE_UNDECIDED) {
         if (visit->store->ops->retire(visit, &found->id) != TENON_OK) {
             case_set_state(found, CASE_PENDING, true);
             return;

@@ -14,7 +14,7 @@ void case_judge(struct recovery_case *found, struct inquiry *inquiry, const stru
 
 /* Delivers the verdict of a judged case, and retires its decision if that finishes it. Only an
  * operator may commit a branch whose resource the configuration no longer names. */
-void case_deliver(struct recovery_case *found, struct inquiry *inquiry, const struct survey *survey,
+void case_deliver(struct recovery_case *found, struct inquiry *inquiry, struct survey *survey,
                   bool by_operator);
 
 #endif

@@ -113,6 +113,18 @@ static int add_note(void *context, const struct note *note)
     return TENON_OK;
 }
 
+int survey_put_note(struct survey *survey, const struct note *note)
+{
+    for (size_t i = 0; i < survey->note_count; i++) {
+        struct note *known = &survey->notes[i];
+        if (txid_equal(&known->id, &note->id) && strcmp(known->resource, note->resource) == 0) {
+            *known = *note;
+            return TENON_OK;
+        }
+    }
+    return add_note(survey, note);
+}
+
 static int add_foreign(struct survey *survey, int resource, const XID *xid)
 {
     struct foreign_branch *grown =

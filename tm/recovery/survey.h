@@ -16,7 +16,7 @@ enum case_state {
     CASE_OTHER_LOG,   /* Tenon's, but of a log that this configuration does not name */
     CASE_COMMITTED,   /* just now, by recovery */
     CASE_ROLLED_BACK, /* likewise */
-    CASE_FINISHED     /* only its decision was left */
+    CASE_FINISHED     /* only its decision was left, or its branches went by themselves */
 };
 
 struct sighting {
@@ -84,6 +84,9 @@ int survey_take(struct survey *survey, struct inquiry *inquiry);
 void survey_clear(struct survey *survey);
 
 struct recovery_case *survey_find(const struct survey *survey, const struct txid *id);
+
+/* Adds a note that was written after the survey, in place of an earlier one for that branch. */
+int survey_put_note(struct survey *survey, const struct note *note);
 
 /* Sets the state, with the last error as the detail if `with_error`. */
 void case_set_state(struct recovery_case *found, enum case_state state, bool with_error);
