@@ -14,6 +14,12 @@ static int decide_in(struct installation *installation, int index)
 {
     struct resource *resource = &installation->resources[index];
     const char *name = installation->config->resources[index].name;
+    if (resource->xa != NULL && (resource->xa->flags & TMREGISTER) != 0) {
+        return fail(TENON_ECONFIG,
+                    "resource '%s' has to keep the decisions, but registers itself, so Tenon "
+                    "cannot start the branch that holds them",
+                    name);
+    }
     if (resource->adapter == NULL || resource->adapter->execute == NULL) {
         return fail(TENON_ECONFIG, "resource '%s' has to keep the decisions, but cannot run SQL",
                     name);

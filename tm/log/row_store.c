@@ -67,6 +67,12 @@ static int enrol(struct store *store, struct link *links, struct txid *id)
     return result;
 }
 
+/* Some drivers do not tell a taken key from other constraints. */
+static bool is_key_taken(tenon_sql_status status)
+{
+    return status == TENON_SQL_DUPLICATE || status == TENON_SQL_CONSTRAINT;
+}
+
 #define INSERT_COMMIT                                                             \
     "INSERT INTO tenon_decision (id, coordinator, state, recoveries, resources) " \
     "SELECT ?, id, 'commit', 0, ? FROM tenon_coordinator WHERE id = ?"
@@ -143,8 +149,7 @@ enum verdict row_fence(struct link *link, const struct txid *id)
             crash_point("row.fenced");
             return VERDICT_ABORT;
         }
-        /* Some drivers do not tell a taken key from other constraints. */
-        if (status == TENON_SQL_DUPLICATE || status == TENON_SQL_CONSTRAINT) {
+        if (is_key_taken(status)) {
             status = sql_run(link, &find_refusal);
             if (status == TENON_SQL_OK && find_refusal.rows > 0) {
                 return VERDICT_ABORT;
@@ -254,7 +259,7 @@ static int write_note(struct store *store, struct link *links, const struct note
 
     tenon_sql_status status =
         link_open(link) == XA_OK ? sql_run(link, &insert) : TENON_SQL_DISCONNECTED;
-    return status == TENON_SQL_OK || status == TENON_SQL_DUPLICATE ? TENON_OK : TENON_ELOG;
+    return status == TENON_SQL_OK || is_key_taken(status) ? TENON_OK : TENON_ELOG;
 }
 
 static int drop_note(struct store *store, struct link *links, const struct note *note)
