@@ -158,7 +158,7 @@ static void start_command(struct command *command)
 {
     survey_clear(&last_survey);
     expect(installation_open(config_file.text, &command->installation), TENON_OK);
-    for (size_t i = 0; i < command->installation->config->resource_count; i++) {
+    for (size_t i = 0; i < command->installation->link_count; i++) {
         link_init_extra(&command->links[i], &command->installation->resources[i]);
     }
 }
