@@ -156,7 +156,5 @@ through_pkg_config
 through_find_package
 expect "the number of committed sales" \
     "$("$dbserver" sql "$work/db" --skip-column-names <<<'SELECT COUNT(*) FROM sale')" 4
-if [[ -d $source_dir/cli ]]; then
-    installed_command
-fi
+installed_command
 echo "The installation works with: ${drivers[*]}"
