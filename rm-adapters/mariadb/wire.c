@@ -7,32 +7,26 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/socket.h>
-#include <time.h>
 
-static _Thread_local int64_t deadline_ms; /* 0 is none */
+#include "rm-adapters/common/deadline.h"
 
-static int64_t now_ms(void)
-{
-    struct timespec now;
-    (void)clock_gettime(CLOCK_MONOTONIC, &now);
-    return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
-}
+static _Thread_local int64_t deadline = NO_DEADLINE;
 
 int64_t wire_set_deadline(long timeout_ms)
 {
-    int64_t previous = deadline_ms;
-    deadline_ms = timeout_ms > 0 ? now_ms() + (timeout_ms < INT_MAX ? timeout_ms : INT_MAX) : 0;
+    int64_t previous = deadline;
+    deadline = deadline_after(timeout_ms);
     return previous;
 }
 
 void wire_restore_deadline(int64_t previous)
 {
-    deadline_ms = previous;
+    deadline = previous;
 }
 
 bool wire_deadline_passed(void)
 {
-    return deadline_ms != 0 && now_ms() >= deadline_ms;
+    return deadline_left_ms(deadline) == 0;
 }
 
 /* The client library takes a timeout in seconds. It passes it on to wire_wait in milliseconds, but
@@ -47,16 +41,12 @@ unsigned wire_timeout_option(long timeout_ms)
 
 int wire_wait(my_socket socket, my_bool is_read, int timeout)
 {
-    int64_t timeout_ms = timeout % 1000 == 0 ? timeout : (int64_t)timeout * 1000;
-    int64_t limit = timeout_ms > 0 ? now_ms() + timeout_ms : 0;
-    if (deadline_ms != 0 && (limit == 0 || deadline_ms < limit)) {
-        limit = deadline_ms;
-    }
+    int64_t limit = deadline_after(timeout % 1000 == 0 ? timeout : timeout * 1000L);
+    limit = deadline < limit ? deadline : limit;
     struct pollfd watch = {.fd = socket, .events = is_read ? POLLIN : POLLOUT};
     int ready = 0;
     do {
-        int64_t left = limit - now_ms();
-        ready = poll(&watch, 1, limit == 0 ? -1 : (int)(left > 0 ? left : 0));
+        ready = poll(&watch, 1, limit == NO_DEADLINE ? -1 : deadline_left_ms(limit));
     } while (ready < 0 && errno == EINTR);
     if (ready == 0) {
         errno = ETIMEDOUT;

@@ -28,6 +28,11 @@ void fixture_start_default(void)
     fixture_start(NULL);
 }
 
+void fixture_start_pinning(void)
+{
+    fixture_start((const char *[]){"--version=11.8.0-MariaDB", NULL});
+}
+
 static void stop_server(void)
 {
     server_stop(server);

@@ -32,6 +32,9 @@ extern struct server *server;
 void fixture_start(const char *const *flags);
 void fixture_start_default(void);
 
+/* MariaDB, claiming a version on which the adapter does not detach prepared branches. */
+void fixture_start_pinning(void);
+
 /* A test case whose server `start` makes with fixture_start. Each test begins with the items 1 and
  * 2, both of amount 0, and must leave nothing prepared. */
 TCase *fixture_case(Suite *suite, const char *name, void (*start)(void));

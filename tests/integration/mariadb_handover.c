@@ -86,17 +86,12 @@ START_TEST(no_commit_is_lost)
 }
 END_TEST
 
-static void start_pinning(void)
-{
-    fixture_start((const char *[]){"--version=11.8.0-MariaDB", NULL});
-}
-
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("mariadb_handover");
     tcase_add_test(fixture_case(suite, "native", fixture_start_default), no_commit_is_lost);
     if (!server_is_mysql()) {
-        tcase_add_test(fixture_case(suite, "pinned", start_pinning), no_commit_is_lost);
+        tcase_add_test(fixture_case(suite, "pinned", fixture_start_pinning), no_commit_is_lost);
     }
     return suite;
 }

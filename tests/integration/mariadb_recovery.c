@@ -176,11 +176,6 @@ START_TEST(only_a_pinned_branch_holds_up_other_sessions)
 }
 END_TEST
 
-static void start_pinning(void)
-{
-    fixture_start((const char *[]){"--version=11.8.0-MariaDB", NULL});
-}
-
 static void add_tests(TCase *tests)
 {
     tcase_add_test(tests, a_prepared_branch_survives_a_crash);
@@ -199,7 +194,7 @@ Suite *test_suite(void)
     Suite *suite = suite_create("mariadb_recovery");
     add_tests(fixture_case(suite, "native", fixture_start_default));
     if (!server_is_mysql()) {
-        add_tests(fixture_case(suite, "pinned", start_pinning));
+        add_tests(fixture_case(suite, "pinned", fixture_start_pinning));
     }
     return suite;
 }
