@@ -62,6 +62,63 @@ tenon_outcome tenon_last_outcome(void);
  * the transaction can only roll back. */
 int tenon_enlist(const char *resource);
 
+/* Nested transactions; docs/nesting.md is the manual. Each call acts in the calling thread's
+ * innermost transaction, and gives TENON_ESTATE outside one. */
+
+enum {
+    TENON_MAX_DEPTH = 1024 /* levels of children below the top level */
+};
+
+typedef enum tenon_sub_kind {
+    TENON_CLOSED = 0 /* its commit is final only when the top level commits */
+} tenon_sub_kind;
+
+/* Begins a child on this thread. The handles that its parent may use stay usable. */
+int tenon_sub_begin(tenon_sub_kind kind);
+
+/* Ends the child that tenon_sub_begin began, giving its work and locks to its parent.
+ * TENON_EROLLEDBACK if it was rolled back instead. TENON_ESTATE, with nothing changed, until its
+ * spawned children have been joined. */
+int tenon_sub_commit(void);
+
+/* Ends that child, undoing its whole subtree; spawned children are cancelled and waited for.
+ * TENON_EROLLEDBACK if it has ended but the top level can now only roll back. */
+int tenon_sub_rollback(void);
+
+typedef struct tenon_sub tenon_sub;
+
+/* Runs work(arg) as a closed child on a new thread. It commits if `work` returns 0. The child
+ * fetches its own handles, which waits for its turn and can give NULL. It must not make TX calls.
+ * After this call, and after tenon_sub_join, the parent has to fetch its handles again. */
+int tenon_sub_spawn(tenon_sub **child, int (*work)(void *), void *arg);
+
+/* Waits for a child of the current transaction, and frees it: TENON_OK if it committed, or
+ * TENON_EROLLEDBACK. Joining a child that a rollback cancelled is optional, and allowed until the
+ * thread's next transaction begins. */
+int tenon_sub_join(tenon_sub *child);
+
+/* Marks the present state of all resources. A name that is used again moves. TENON_ESTATE until the
+ * transaction's spawned children have been joined. */
+int tenon_savepoint(const char *name);
+
+/* Undoes the work since one of this transaction's own savepoints, and forgets the later ones. Named
+ * locks are kept. TENON_EROLLEDBACK if the transaction can now only roll back. */
+int tenon_savepoint_rollback(const char *name);
+
+typedef enum tenon_lock_mode {
+    TENON_SHARED,
+    TENON_EXCLUSIVE
+} tenon_lock_mode;
+
+/* Takes or upgrades a lock against all transactions of the installation, in any process. It lasts
+ * until this transaction or an ancestor rolls back, or the top level ends. A timeout of 0 never
+ * waits. TENON_ETIMEOUT and TENON_EDEADLOCK change nothing; after the latter, roll back. */
+int tenon_lock(const char *name, tenon_lock_mode mode, long timeout_ms);
+
+/* Lets descendants take a lock that this transaction holds. Others stay out, and it has to call
+ * tenon_lock again before it uses what the lock guards. */
+int tenon_lock_offer(const char *name);
+
 typedef enum tenon_log_level {
     TENON_LOG_ERROR,   /* needs an operator */
     TENON_LOG_WARNING, /* unsafe or delayed */

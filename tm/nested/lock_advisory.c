@@ -74,7 +74,7 @@ static int ask(struct advisory *site, int64_t *answer)
     if (site->link.adapter->execute(site->link.session, &statement, NULL) != TENON_SQL_OK) {
         /* One PostgreSQL statement changes one lock, or fails cleanly, or ends the session. */
         site->broken = site->broken || !site->postgresql;
-        return fail(TENON_ERESOURCE, "resource %s: the session for named locks failed: %s",
+        return fail(TENON_ERESOURCE, "resource '%s': the session for named locks failed: %s",
                     site->link.resource, site->link.adapter->last_error());
     }
     return TENON_OK;
@@ -116,7 +116,7 @@ static int drop_at_server(struct advisory *site, const struct site_lock *lock)
         code = ask(site, &released);
     }
     if (code == TENON_OK && released != 1) {
-        code = fail(TENON_ERESOURCE, "resource %s: the session for named locks has lost them",
+        code = fail(TENON_ERESOURCE, "resource '%s': the session for named locks has lost them",
                     site->link.resource);
     }
     site->broken = site->broken || code != TENON_OK;
@@ -218,7 +218,7 @@ static int verify(struct lock_site *base)
     int64_t id;
     int code = ask_session_id(site, &id);
     if (code == TENON_OK && (site->broken || id != site->session_id)) {
-        code = fail(TENON_ERESOURCE, "resource %s: the session for named locks %s",
+        code = fail(TENON_ERESOURCE, "resource '%s': the session for named locks %s",
                     site->link.resource,
                     site->broken ? "failed" : "was replaced; do not pool it by transaction");
     }
@@ -244,7 +244,7 @@ static int check_server(const struct lock_session *link)
     }
     if (problem != NULL) {
         return fail(TENON_ECONFIG,
-                    "named locks cannot exclude other processes: the log's resource %s %s; use "
+                    "named locks cannot exclude other processes: the log's resource '%s' %s; use "
                     "<log dir>, or keep the log in a single MariaDB, MySQL or PostgreSQL server",
                     link->resource, problem);
     }
@@ -259,7 +259,7 @@ int lock_advisory_open(struct lock_site **result, const struct lock_session *ses
         session->close(session->context);
         return fail_no_memory();
     }
-    site->site = (struct lock_site){take, drop, verify, close_site, NULL};
+    site->site = (struct lock_site){take, drop, verify, close_site};
     site->link = *session;
     site->postgresql =
         session->adapter->describe(session->session)->dialect == TENON_DIALECT_POSTGRESQL;

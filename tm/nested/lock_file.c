@@ -14,11 +14,11 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/random.h>
 #include <sys/stat.h>
 #include <time.h>
 #include <unistd.h>
 
+#include "tm/base/platform.h"
 #include "tm/base/report.h"
 #include "tm/nested/lock_site.h"
 
@@ -159,35 +159,28 @@ static int verify(struct lock_site *site)
     return TENON_OK;
 }
 
-static void disown(struct lock_site *site)
-{
-    struct lock_file *file = (struct lock_file *)site;
-    if (file->descriptor >= 0) {
-        close(file->descriptor);
-    }
-    file->descriptor = -1;
-}
-
 static void close_file(struct lock_site *site)
 {
     struct lock_file *file = (struct lock_file *)site;
-    /* Closing is not enough while a child that is about to exec has a copy of the descriptor. */
     if (file->descriptor >= 0) {
-        (void)lock_byte(file, file->owner, F_UNLCK);
+        system_platform.close(file->descriptor);
     }
-    disown(site);
     free(file->path);
     free(file);
 }
 
+/* The platform's descriptors are closed in a forked child, which would keep a dead owner alive. */
 static int become_owner(struct lock_file *file)
 {
-    file->descriptor = open(file->path, O_RDWR | O_CREAT | O_CLOEXEC, 0666);
+    file->descriptor = system_platform.open(file->path, O_RDWR | O_CREAT | O_EXCL);
+    if (file->descriptor < 0 && errno == EEXIST) {
+        file->descriptor = system_platform.open(file->path, O_RDWR);
+    }
     if (file->descriptor < 0) {
         return fail_errno(TENON_ELOG, "cannot open %s", file->path);
     }
     uint64_t random;
-    if (TEMP_FAILURE_RETRY(getrandom(&random, sizeof random, 0)) != sizeof random) {
+    if (system_platform.random(&random) != 0) {
         return fail_errno(TENON_ELOG, "cannot get random bytes for %s", file->path);
     }
     file->owner = first_owner + (int64_t)(random % (uint64_t)first_owner);
@@ -206,7 +199,7 @@ int lock_file_open(struct lock_site **site, const char *directory)
     if (file == NULL) {
         return fail_no_memory();
     }
-    *file = (struct lock_file){.site = {take, drop, verify, close_file, disown}, .descriptor = -1};
+    *file = (struct lock_file){.site = {take, drop, verify, close_file}, .descriptor = -1};
     if (asprintf(&file->path, "%s/locks", directory) < 0) {
         free(file);
         return fail_no_memory();

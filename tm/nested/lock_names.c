@@ -3,8 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define HASH_NONFATAL_OOM 1
-#include <uthash.h>
+#include "tm/base/hash.h"
 
 struct named_lock {
     struct lock lock; /* first, so that its address is the entry's */

@@ -28,9 +28,6 @@ struct lock_site {
 
     /* Frees the site and all its locks. */
     void (*close)(struct lock_site *site);
-
-    /* In a forked child: lets go of what would keep the parent's locks alive. May be NULL. */
-    void (*disown)(struct lock_site *site);
 };
 
 /* The file "locks" in the log directory. */

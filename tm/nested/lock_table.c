@@ -3,12 +3,7 @@
 #include <stdlib.h>
 #include <time.h>
 
-/* utlist checks its arguments with assert, and the library never aborts. */
-#ifndef NDEBUG
-#define NDEBUG
-#endif
-#include <utlist.h>
-
+#include "tm/nested/list.h"
 #include "tm/nested/lock_names.h"
 #include "tm/nested/lock_rules.h"
 
@@ -175,15 +170,11 @@ int64_t lock_deadline_in(long milliseconds)
     return now + milliseconds * ns_per_ms;
 }
 
-/* False once the deadline has passed. A thread cancelled in here would die owning the mutex. */
+/* False once the deadline has passed. */
 static bool sleep_until(struct locker *locker, int64_t deadline)
 {
     struct timespec time = {deadline / ns_per_second, deadline % ns_per_second};
-    int cancel_state;
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    int error = pthread_cond_clockwait(&locker->wake, &table_mutex, CLOCK_MONOTONIC, &time);
-    pthread_setcancelstate(cancel_state, NULL);
-    return error == 0;
+    return pthread_cond_clockwait(&locker->wake, &table_mutex, CLOCK_MONOTONIC, &time) == 0;
 }
 
 void locker_begin(struct locker *locker, struct locker *parent)
@@ -400,6 +391,16 @@ bool lock_offer_named(struct locker *locker, const char *name)
     bool offered = offer_claim(find_claim(lock_names_find(name), locker));
     leave_table();
     return offered;
+}
+
+void lock_take_back(struct locker *locker, struct lock *lock)
+{
+    enter_table();
+    struct lock_claim *claim = find_claim(lock, locker);
+    if (claim != NULL) {
+        claim->held = LOCK_MODE_EXCLUSIVE;
+    }
+    leave_table();
 }
 
 bool lock_lend(struct locker *child, struct lock *lock)

@@ -8,7 +8,8 @@
  * R4. An abort releases what that transaction holds or retains, and nothing else.
  *
  * When a call returns, no request that could be granted is waiting, and no waits form a cycle.
- * One mutex guards everything here. Only a locker's own thread acts for it, except to cancel it. */
+ * One mutex guards everything here. Only a locker's own thread acts for it, except to cancel it.
+ * A thread must have pthread cancellation deferred while it waits. */
 #ifndef TENON_LOCK_TABLE_H
 #define TENON_LOCK_TABLE_H
 
@@ -110,6 +111,9 @@ void lock_revert_named(struct locker *locker, const char *name, enum lock_mode b
 /* Turns holding into retaining. False if the locker does neither. */
 void lock_offer(struct locker *locker, struct lock *lock);
 bool lock_offer_named(struct locker *locker, const char *name);
+
+/* Holds again what the locker, which has no children, retains exclusively. */
+void lock_take_back(struct locker *locker, struct lock *lock);
 
 /* The parent, which holds `lock` exclusively, retains it and `child` holds it, with no moment
  * between at which a waiter could take it. False if memory runs out. */

@@ -1,4 +1,5 @@
-/* The lock file. Two sites in one process are strangers to each other, as two processes would be.
+/* The lock sites, without a server. Two sites in one process are strangers to each other, as two
+ * processes would be.
  */
 #include <stdio.h>
 
@@ -79,9 +80,34 @@ START_TEST(a_removed_file_is_noticed)
 }
 END_TEST
 
+static const tenon_session_info *describe_cluster(tenon_session *session)
+{
+    (void)session;
+    static const tenon_session_info info = {.dialect = TENON_DIALECT_MARIADB, .clustered = 1};
+    return &info;
+}
+
+static void note_closed(void *is_closed)
+{
+    *(bool *)is_closed = true;
+}
+
+START_TEST(a_cluster_is_refused)
+{
+    bool is_closed = false;
+    const tenon_adapter adapter = {.describe = describe_cluster};
+    const struct lock_session session = {
+        .resource = "galera", .adapter = &adapter, .close = note_closed, .context = &is_closed};
+    struct lock_site *site;
+    ck_assert_int_eq(lock_advisory_open(&site, &session, 1), TENON_ECONFIG);
+    assert_contains(tenon_last_error(), "'galera' is a cluster");
+    ck_assert(is_closed);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
-    Suite *suite = suite_create("lock file");
+    Suite *suite = suite_create("lock sites");
     TCase *tests = tcase_create("two sites");
     tcase_set_timeout(tests, 60);
     tcase_add_checked_fixture(tests, open_sites, close_sites);
@@ -89,6 +115,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, names_that_share_a_chain_do_not_conflict);
     tcase_add_test(tests, the_records_of_the_dead_are_void_and_reused);
     tcase_add_test(tests, a_removed_file_is_noticed);
+    tcase_add_test(tests, a_cluster_is_refused);
     suite_add_tcase(suite, tests);
     return suite;
 }

@@ -1,0 +1,5 @@
+foreach(example trip salaries)
+  add_executable(nested-${example} ${example}.c)
+  tenon_source_target(nested-${example})
+  target_link_libraries(nested-${example} PRIVATE tenon-mariadb tenon-postgresql)
+endforeach()

@@ -1,0 +1,18 @@
+set(nested_libraries tenon_test_support tenon-mariadb tenon-postgresql)
+
+tenon_test(nested LIBRARIES ${nested_libraries} LABELS integration threads
+           SOURCES integration/nested_suite.c integration/nested_fixture.c
+                   integration/nested_sequential_test.c integration/nested_failure_test.c
+                   integration/nested_parallel_test.c integration/nested_ending_test.c
+                   integration/nested_model_test.c integration/nested_examples_test.c
+                   integration/lock_api_test.c)
+add_dependencies(test_nested nested-trip nested-salaries)
+target_compile_definitions(test_nested PRIVATE
+                           EXAMPLE_SOURCES="${PROJECT_SOURCE_DIR}/examples/nested"
+                           TRIP_PROGRAM="$<TARGET_FILE:nested-trip>"
+                           SALARIES_PROGRAM="$<TARGET_FILE:nested-salaries>")
+
+# ThreadSanitizer cannot follow a process that forks with threads running and then starts more.
+tenon_test(lock_processes LIBRARIES ${nested_libraries} LABELS integration
+           SOURCES integration/lock_processes_test.c integration/nested_fixture.c)
+add_dependencies(test_lock_processes tenon-sqlite)

@@ -1,0 +1,163 @@
+/* Beginning and ending one transaction of the tree. */
+#include <stdlib.h>
+
+#include "tm/nested/branch.h"
+#include "tm/nested/spawn.h"
+
+static _Thread_local struct node *innermost;
+
+struct node *node_current(void)
+{
+    /* In a forked child, or a unit that has no tree yet, `innermost` belongs to another. */
+    const struct transaction *transaction = transaction_current();
+    return transaction != NULL && transaction->layer != NULL ? innermost : NULL;
+}
+
+struct node *node_set_current(struct node *node)
+{
+    struct node *before = innermost;
+    innermost = node;
+    return before;
+}
+
+int node_create(struct tree *tree, struct node *parent, struct node **node)
+{
+    *node = NULL;
+    if (parent != NULL && parent->depth == TENON_MAX_DEPTH) {
+        return fail(TENON_ELIMIT, "subtransactions nest at most %d deep", TENON_MAX_DEPTH);
+    }
+    struct node *made = calloc(1, sizeof *made + tree->branch_count * sizeof made->floors[0]);
+    if (made == NULL) {
+        return fail_no_memory();
+    }
+    made->tree = tree;
+    made->parent = parent;
+    if (parent != NULL) {
+        made->depth = parent->depth + 1;
+        made->start = node_level(parent) + 1;
+    }
+    for (size_t i = 0; i < tree->branch_count; i++) {
+        made->floors[i] = NOT_CLAIMED;
+    }
+    locker_begin(&made->locker, parent != NULL ? &parent->locker : NULL);
+    *node = made;
+    return TENON_OK;
+}
+
+void node_free(struct node *node)
+{
+    for (size_t i = 0; i < node->savepoint_count; i++) {
+        free(node->savepoint_names[i]);
+    }
+    free(node->savepoint_names);
+    free(node);
+}
+
+int node_check(struct node *node)
+{
+    int result = transaction_check(node->tree->transaction);
+    if (result == TENON_OK && locker_is_cancelled(&node->locker)) {
+        result = fail(TENON_EROLLEDBACK, "an ancestor of this subtransaction is rolling back");
+    }
+    return result;
+}
+
+/* Other processes first: a thread that gets a name here must not find the old hold still there. */
+static void end_locks(struct node *node, bool parent_inherits)
+{
+    struct tree *tree = node->tree;
+    pthread_mutex_lock(&tree->mutex);
+    struct process_hold *holds = node->holds;
+    if (parent_inherits) {
+        process_holds_join(&node->parent->holds, holds);
+        holds = NULL;
+    }
+    pthread_mutex_unlock(&tree->mutex);
+    if (holds != NULL) {
+        process_locks_drop(tree->process_locks, holds);
+    }
+
+    branches_pass_up(node, parent_inherits);
+    if (parent_inherits) {
+        locker_bequeath(&node->locker);
+    } else {
+        locker_release(&node->locker);
+    }
+}
+
+/* A spawned child is freed by whoever joins it. */
+static void end(struct node *node, bool parent_inherits)
+{
+    end_locks(node, parent_inherits);
+    if (!node->is_spawned) {
+        node_set_current(node->parent);
+        node_free(node);
+    }
+}
+
+int node_commit(struct node *node)
+{
+    int result = node_check(node);
+    if (result == TENON_OK) {
+        result = branches_release(node, node->start);
+    }
+    if (result == TENON_OK) {
+        end(node, true);
+        return TENON_OK;
+    }
+    struct saved_error cause;
+    error_save(&cause);
+    if (node_roll_back(node) != TENON_OK) {
+        return TENON_EROLLEDBACK;
+    }
+    return fail(TENON_EROLLEDBACK, "the subtransaction could not commit, and was rolled back: %s",
+                cause.text);
+}
+
+int node_roll_back(struct node *node)
+{
+    struct tree *tree = node->tree;
+    spawn_cancel_children(node);
+    branches_roll_back(node, node->start);
+    branches_trim_to_floors(node);
+    /* In tx_rollback nothing has been undone yet, so the top level keeps the locks until it is. */
+    end(node, tree->is_ending);
+    return transaction_check(tree->transaction);
+}
+
+void node_abandon(struct node *node)
+{
+    branches_trim_to_floors(node);
+    end(node, false);
+}
+
+void node_unwind_to(struct node *node)
+{
+    while (innermost != node) {
+        (void)node_roll_back(innermost);
+    }
+}
+
+int explain_refusal(struct node *node, enum lock_verdict verdict, const char *kind,
+                    const char *name)
+{
+    switch (verdict) {
+    case LOCK_BUSY:
+        return fail(TENON_ETIMEOUT, "%s '%.200s' is in use by another transaction of this process",
+                    kind, name);
+    case LOCK_DEADLOCK:
+        return fail(TENON_EDEADLOCK,
+                    "waiting for %s '%.200s' would be a deadlock; roll back this %stransaction",
+                    kind, name, node->parent != NULL ? "sub" : "");
+    case LOCK_HELD_BY_ANCESTOR:
+        return fail(TENON_EDEADLOCK,
+                    "waiting for %s '%.200s' would be a deadlock: an ancestor holds it, and waits "
+                    "for this subtransaction; it has to call tenon_lock_offer first",
+                    kind, name);
+    case LOCK_CANCELLED:
+        (void)node_check(node);
+        return TENON_EROLLEDBACK;
+    default:
+        return fail_no_memory();
+    }
+}

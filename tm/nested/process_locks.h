@@ -1,0 +1,28 @@
+/* The named locks that this process has against the others. Its own transactions are kept apart by
+ * the lock table, so here they only count their holds on what the process has at the lock site.
+ * Safe on any thread. */
+#ifndef TENON_PROCESS_LOCKS_H
+#define TENON_PROCESS_LOCKS_H
+
+#include "tm/commit/transaction.h"
+#include "tm/nested/lock_table.h"
+
+struct process_locks;
+struct process_hold; /* a list; NULL is the empty one */
+
+/* The process's, opened if it has none or has lost them. */
+int process_locks_enter(const struct transaction *transaction, struct process_locks **locks);
+void process_locks_leave(struct process_locks *locks);
+
+/* Adds to `holds`. TENON_ETIMEOUT, without a message, if another process is in the way. */
+int process_locks_take(struct process_locks *locks, const char *name, enum lock_mode mode,
+                       struct process_hold **holds);
+void process_locks_drop(struct process_locks *locks, struct process_hold *holds);
+
+/* TENON_OK if others have been excluded without a break. */
+int process_locks_verify(struct process_locks *locks);
+
+/* Takes constant time. */
+void process_holds_join(struct process_hold **holds, struct process_hold *more);
+
+#endif

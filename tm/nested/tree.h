@@ -1,0 +1,102 @@
+/* The tree of transactions inside one global transaction. It is made by the first call that needs
+ * it, and ends with the top level.
+ *
+ * 1. A node belongs to one thread. A sequential child shares its parent's; a spawned one has its
+ * own.
+ * 2. A node ends only after all its children, and their threads, have ended.
+ * 3. Work that should have been undone and could not be dooms the global transaction. */
+#ifndef TENON_TREE_H
+#define TENON_TREE_H
+
+#include "tm/commit/layer.h"
+#include "tm/nested/lock_table.h"
+#include "tm/nested/process_locks.h"
+
+/* Savepoints are numbered by level: every child and every named savepoint on the path from the top
+ * level adds one. See branch.h. */
+typedef int64_t savepoint_level;
+
+struct node {
+    struct locker locker;
+    struct tree *tree;
+    struct node *parent;
+    int depth;
+    bool is_spawned;
+    tenon_sub *unjoined;        /* the children it has spawned, oldest first */
+    struct process_hold *holds; /* guarded by the tree's mutex */
+
+    savepoint_level start;  /* where its rollback returns to; 0 for the top level */
+    char **savepoint_names; /* for the levels after `start`; NULL where the name has moved on */
+    size_t savepoint_count;
+
+    resource_set held; /* the branches that its thread may use now */
+    resource_set lent; /* those that its sequential parent held, and gets back */
+    /* For each branch that it holds or retains, the level that its ancestors still need if it
+     * aborts; otherwise NOT_CLAIMED. An entry is guarded by that branch's lock. */
+    savepoint_level floors[];
+};
+
+enum {
+    NOT_CLAIMED = -1
+};
+
+struct tree {
+    struct transaction *transaction;
+    struct node *top;
+    struct node *outer; /* the thread's node before, if this is the tree of a unit inside another */
+    atomic_bool is_ending; /* tx_rollback has begun */
+    atomic_uint running_threads;
+
+    pthread_mutex_t mutex;
+    struct process_locks *process_locks; /* NULL until it takes a named lock */
+
+    size_t branch_count;
+    struct tree_branch {
+        struct lock lock;
+        savepoint_level level; /* guarded by `lock` */
+    } branches[];
+};
+
+static inline savepoint_level node_level(const struct node *node)
+{
+    return node->start + (savepoint_level)node->savepoint_count;
+}
+
+/* The calling thread's innermost transaction, in a tree that is made now if need be. On failure
+ * *node is NULL; `call` is for the message. */
+int tree_enter(const char *call, struct node **node);
+
+/* The frame of a public call whose only argument is a name. */
+int tree_call_named(const char *call, int (*act)(struct node *node, const char *name),
+                    const char *name);
+
+/* The calling thread's innermost transaction; NULL if it is in no tree. */
+struct node *node_current(void);
+
+/* Returns the one before. */
+struct node *node_set_current(struct node *node);
+
+/* A child of `parent`, or a top level if that is NULL. It holds nothing. */
+int node_create(struct tree *tree, struct node *parent, struct node **node);
+void node_free(struct node *node);
+
+/* TENON_EROLLEDBACK if the node can no longer commit. */
+int node_check(struct node *node);
+
+/* These end a child, and make its parent current if it is sequential. They give TENON_OK or
+ * TENON_EROLLEDBACK: a commit if it rolled back instead, a rollback if the top level is doomed.
+ * A commit needs the node's own children to have ended. */
+int node_commit(struct node *node);
+int node_roll_back(struct node *node);
+
+/* Ends a child that has done no work. */
+void node_abandon(struct node *node);
+
+/* Rolls back the calling thread's transactions that are inside `node`. */
+void node_unwind_to(struct node *node);
+
+/* What to tell the caller whose request for the `kind` of thing called `name` was refused. */
+int explain_refusal(struct node *node, enum lock_verdict verdict, const char *kind,
+                    const char *name);
+
+#endif
