@@ -15,6 +15,8 @@ enum {
     MAX_ARGUMENTS = 32
 };
 
+static _Thread_local struct command_result latest;
+
 /* A file, unlike a pipe, takes any amount of output with nobody reading. */
 static int open_capture(void)
 {
@@ -36,7 +38,6 @@ static void close_capture(int capture, char **text)
 
 const struct command_result *command_run(const char *const *arguments)
 {
-    static _Thread_local struct command_result result;
     int out = open_capture();
     int err = open_capture();
 
@@ -52,10 +53,10 @@ const struct command_result *command_run(const char *const *arguments)
 
     int status = 0;
     ck_assert_int_eq(TEMP_FAILURE_RETRY(waitpid(pid, &status, 0)), pid);
-    result.status = WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
-    close_capture(out, &result.out);
-    close_capture(err, &result.err);
-    return &result;
+    latest.status = WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
+    close_capture(out, &latest.out);
+    close_capture(err, &latest.err);
+    return &latest;
 }
 
 const struct command_result *command_tenon(const struct path *config, ...)
@@ -74,6 +75,13 @@ const struct command_result *command_tenon(const struct path *config, ...)
     va_end(rest);
     ck_assert_int_lt(count, MAX_ARGUMENTS);
     return command_run(arguments);
+}
+
+void command_forget(void)
+{
+    free(latest.out);
+    free(latest.err);
+    latest = (struct command_result){0};
 }
 
 const struct command_result *command_expect(int status, const struct command_result *result)

@@ -19,6 +19,10 @@ const struct command_result *command_run(const char *const *arguments);
 const struct command_result *command_tenon(const struct path *config, ...)
     __attribute__((sentinel));
 
+/* Frees the calling thread's last result, as a thread other than the main one must before it ends.
+ */
+void command_forget(void);
+
 /* Fails the test, showing the output, unless the command ended with `status`. Returns `result`. */
 const struct command_result *command_expect(int status, const struct command_result *result);
 

@@ -176,7 +176,9 @@ bool keeper_ask(const struct keeper *keeper, enum keeper_request request)
 
 void keeper_destroy(const struct keeper *keeper)
 {
-    (void)keeper_ask(keeper, KEEPER_QUIT);
-    (void)close(keeper->channel);
+    /* No assertions: this may run after the last test, where Check allows none. */
+    struct message message = {.value = KEEPER_QUIT};
+    (void)send(keeper->channel, &message, sizeof message, MSG_NOSIGNAL);
     (void)waitpid(keeper->pid, NULL, 0);
+    (void)close(keeper->channel);
 }

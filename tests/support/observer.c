@@ -234,16 +234,20 @@ long server_number(const struct server *server, const char *format, ...)
     return number;
 }
 
-long server_prepared(const struct server *server)
+long observer_prepared(struct observer *observer)
 {
-    if (server->kind == SERVER_SQLITE) {
+    if (observer->sqlite != NULL) {
         return 0;
     }
-    struct observer *observer = observer_open(server);
     observer_sql(observer, "%s",
-                 server->kind == SERVER_MARIADB ? "XA RECOVER"
-                                                : "SELECT gid FROM pg_prepared_xacts");
-    long count = observer->rows;
+                 observer->mariadb != NULL ? "XA RECOVER" : "SELECT gid FROM pg_prepared_xacts");
+    return observer->rows;
+}
+
+long server_prepared(const struct server *server)
+{
+    struct observer *observer = observer_open(server);
+    long count = observer_prepared(observer);
     observer_close(observer);
     return count;
 }

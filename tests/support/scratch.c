@@ -7,6 +7,7 @@
 #include <sys/stat.h>
 
 static struct path root = {"/tmp/tenon-test.XXXXXX"};
+static void (*before_close)(void);
 
 static void die(const char *what)
 {
@@ -31,8 +32,16 @@ static int remove_entry(const char *path, const struct stat *status, int kind, s
     return 0;
 }
 
+void scratch_before_close(void (*clean_up)(void))
+{
+    before_close = clean_up;
+}
+
 void scratch_close(void)
 {
+    if (before_close != NULL) {
+        before_close();
+    }
     (void)nftw(root.text, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
 }
 

@@ -9,6 +9,9 @@ struct path {
 void scratch_open(void);
 void scratch_close(void);
 
+/* Has scratch_close call `clean_up` first, for what all test cases share. There is room for one. */
+void scratch_before_close(void (*clean_up)(void));
+
 /* A new, empty folder. */
 struct path scratch_folder(void);
 

@@ -77,6 +77,8 @@ void observer_sql(struct observer *observer, const char *format, ...)
 long observer_number(struct observer *observer, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
+long observer_prepared(struct observer *observer);
+
 /* Whether the SQL worked. A failure does not fail the test. */
 bool observer_try(struct observer *observer, const char *format, ...)
     __attribute__((format(printf, 2, 3)));

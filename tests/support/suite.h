@@ -5,6 +5,9 @@
 #include <check.h>
 #include <string.h>
 
+/* Check has a deprecated macro with the name of a function of the core. */
+#undef fail
+
 Suite *test_suite(void);
 
 static inline void assert_contains(const char *text, const char *part)

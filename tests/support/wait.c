@@ -6,7 +6,8 @@
 
 enum {
     PATIENCE_MS = 60000,
-    PAUSE_MS = 10
+    SHORTEST_PAUSE_MS = 5,
+    LONGEST_PAUSE_MS = 50
 };
 
 long now_ms(void)
@@ -18,6 +19,9 @@ long now_ms(void)
 
 void sleep_ms(long duration)
 {
+    if (duration <= 0) {
+        return;
+    }
     struct timespec left = {duration / 1000, duration % 1000 * 1000000};
     while (nanosleep(&left, &left) != 0 && errno == EINTR) {
     }
@@ -25,8 +29,10 @@ void sleep_ms(long duration)
 
 void keep_waiting(long started, const char *awaited)
 {
-    if (now_ms() - started > PATIENCE_MS) {
+    long waited = now_ms() - started;
+    if (waited > PATIENCE_MS) {
         ck_abort_msg("gave up waiting for %s", awaited);
     }
-    sleep_ms(PAUSE_MS);
+    long pause = SHORTEST_PAUSE_MS + waited / 4;
+    sleep_ms(pause < LONGEST_PAUSE_MS ? pause : LONGEST_PAUSE_MS);
 }
