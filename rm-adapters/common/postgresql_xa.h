@@ -22,6 +22,13 @@ enum {
     "SELECT pg_catalog.set_config('synchronous_commit', 'on', true) WHERE " \
     "pg_catalog.current_setting('synchronous_commit') = 'off'"
 
+/* Bounds lock waits until the end of the transaction, or until they are restored. */
+#define POSTGRESQL_LIMIT_LOCK_WAIT(value)                                              \
+    "SELECT set_config('tenon.lock_timeout', current_setting('lock_timeout'), true), " \
+    "set_config('lock_timeout', " value ", true)"
+#define POSTGRESQL_RESTORE_LOCK_WAIT \
+    "SELECT set_config('lock_timeout', current_setting('tenon.lock_timeout'), true)"
+
 /* A branch can only be finished from its own database. */
 #define POSTGRESQL_SCAN \
     "SELECT gid FROM pg_catalog.pg_prepared_xacts WHERE database = pg_catalog.current_database()"

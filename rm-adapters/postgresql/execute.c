@@ -12,12 +12,6 @@ enum {
     MAX_PARAMETERS = 65535
 };
 
-static const char limit_lock_wait[] =
-    "SELECT set_config('tenon.lock_timeout', current_setting('lock_timeout'), true), "
-    "set_config('lock_timeout', $1, true)";
-static const char restore_lock_wait[] =
-    "SELECT set_config('lock_timeout', current_setting('tenon.lock_timeout'), true)";
-
 /* The statement as libpq takes it. */
 struct bound {
     char *sql;
@@ -94,13 +88,13 @@ static int exchange(struct driver_connection *connection, const struct bound *bo
     /* A blocking send of a large value would not heed the deadline. */
     int was_nonblocking = PQisnonblocking(handle);
     bool sent = PQsetnonblocking(handle, 1) == 0 && PQenterPipelineMode(handle) &&
-                (!limited || queue(handle, limit_lock_wait, limit)) &&
+                (!limited || queue(handle, POSTGRESQL_LIMIT_LOCK_WAIT("$1"), limit)) &&
                 PQsendQueryParams(handle, bound->sql, bound->count, bound->types, bound->values,
                                   bound->lengths, bound->formats, 0);
     if (!connection->in_branch) {
         sent = sent && queue(handle, POSTGRESQL_MAKE_DURABLE, NULL);
     } else if (limited) {
-        sent = sent && queue(handle, restore_lock_wait, NULL);
+        sent = sent && queue(handle, POSTGRESQL_RESTORE_LOCK_WAIT, NULL);
     }
     if (!sent || !PQpipelineSync(handle)) {
         return connection_lost(connection, XAER_RMFAIL);

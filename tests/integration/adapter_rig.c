@@ -162,8 +162,8 @@ void rig_kill_sessions(void)
     struct observer *observer = observer_open(rig_server);
     long id = 0;
     for (long started = now_ms(); (id = observer_number(observer, "%s", find)) != 0;) {
-        (void)observer_try(observer, postgresql ? "SELECT pg_terminate_backend(%ld)" : "KILL %ld",
-                           id);
+        (void)observer_try(observer,
+                           postgresql ? "SELECT pg_terminate_backend(%ld, 30000)" : "KILL %ld", id);
         keep_waiting(started, "the sessions to end");
     }
     observer_close(observer);

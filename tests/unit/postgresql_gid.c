@@ -17,7 +17,7 @@ START_TEST(every_length_comes_back)
 {
     for (long gtrid = 1; gtrid <= MAXGTRIDSIZE; gtrid++) {
         for (long bqual = 0; bqual <= MAXBQUALSIZE; bqual++) {
-            XID xid = {LONG_MIN, gtrid, bqual, ""};
+            XID xid = {.formatID = LONG_MIN, .gtrid_length = gtrid, .bqual_length = bqual};
             for (long i = 0; i < gtrid + bqual; i++) {
                 xid.data[i] = (char)(i * 37 + gtrid * bqual);
             }
@@ -25,7 +25,7 @@ START_TEST(every_length_comes_back)
             postgresql_xa_gid(gid, &xid);
             XID parsed;
             ck_assert(postgresql_xa_parse_gid(&parsed, gid));
-            ck_assert_mem_eq(&parsed, &xid, sizeof xid);
+            ck_assert(memcmp(&parsed, &xid, sizeof xid) == 0);
         }
     }
 }

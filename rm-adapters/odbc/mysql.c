@@ -1,0 +1,282 @@
+/* XA branches in MariaDB and MySQL.
+ *
+ * While the session that holds a prepared branch is closing, another can commit it, be told that it
+ * worked, and commit nothing. So a branch leaves its session at the prepare if the server allows.
+ * Otherwise its owner holds a lock named after the XID, and others wait until that is free and the
+ * session has had time to go. The lock's name is the one that the native adapter uses. */
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "rm-adapters/odbc/connection.h"
+
+enum {
+    FOUND_ROWS = 1 << 1,
+    AUTO_RECONNECT = 1 << 22,
+    GRACE_MS = 150,
+    LONGEST_LOCK_WAIT_S = 31536000
+};
+
+static void pin(const struct driver_options *options, char keywords[KEYWORDS_SIZE])
+{
+    long bits = login_number(options, "OPTION", login_number(options, "OPTIONS", 0));
+    (void)snprintf(keywords, KEYWORDS_SIZE, "OPTION=%ld;AUTO_RECONNECT=0;",
+                   (bits | FOUND_ROWS) & ~(long)AUTO_RECONNECT);
+}
+
+static bool is_lost(const struct link *link)
+{
+    return strncmp(link->sqlstate, "08", 2) == 0 ||
+           mysql_xa_connection_lost((unsigned)link->native);
+}
+
+static void kill_session(struct link *side, const char *victim)
+{
+    struct row holder;
+    if (link_ask(side, victim, &holder) && holder.text[0][0] != '\0') {
+        char sql[SQL_SIZE];
+        (void)snprintf(sql, sizeof sql, "KILL CONNECTION %llu", strtoull(holder.text[0], NULL, 10));
+        (void)link_ask(side, sql, NULL);
+    }
+}
+
+static int run(struct driver_connection *connection, tenon_xa_call kind, const XID *xid, long flags)
+{
+    const struct mysql_state *state = &connection->mysql;
+    bool detach = kind == TENON_XA_PREPARE && state->mariadb && !state->info.pinned_by_prepare;
+    char sql[SQL_SIZE];
+    /* Only a session that replays a binary log detaches, so this statement poses as one. */
+    char *statement = stpcpy(sql, detach ? "SET STATEMENT pseudo_slave_mode = 1 FOR " : "");
+    mysql_xa_statement(statement, kind, xid, flags);
+    if (connection_ask(connection, sql, NULL)) {
+        return XA_OK;
+    }
+    unsigned error = (unsigned)connection->link.native;
+    return connection->broken || error == 0 ? XAER_RMFAIL : mysql_xa_result(kind, flags, error);
+}
+
+/* For what must work if the session is to be used again. Leaves the last error's text alone. */
+static void tidy(struct driver_connection *connection, const char *sql)
+{
+    if (!connection->broken && !link_ask(&connection->link, sql, NULL)) {
+        connection_drop(connection);
+    }
+}
+
+static bool is_true(struct driver_connection *connection, const char *sql)
+{
+    struct row row;
+    return !connection->broken && link_ask(&connection->link, sql, &row) &&
+           strcmp(row.text[0], "1") == 0;
+}
+
+static void write_lock_sql(char sql[SQL_SIZE], const char *start, const XID *xid, const char *end)
+{
+    int used = snprintf(sql, SQL_SIZE, "%s(CONCAT('tenon-', SHA2('%ld:", start, xid->gtrid_length);
+    for (long i = 0; i < xid->gtrid_length + xid->bqual_length; i++) {
+        used += snprintf(sql + used, 3, "%02X", (unsigned char)xid->data[i]);
+    }
+    (void)snprintf(sql + used, SQL_SIZE - (size_t)used, "', 224))%s)", end);
+}
+
+static void leave_branch(struct driver_connection *connection, const XID *xid)
+{
+    if (connection->mysql.holds_prepared) {
+        char sql[SQL_SIZE];
+        write_lock_sql(sql, "DO RELEASE_LOCK", xid, "");
+        tidy(connection, sql);
+    }
+    connection->mysql.holds_prepared = false;
+    if (!connection->mysql.mariadb) {
+        tidy(connection, "SET autocommit = 1");
+    }
+}
+
+static int start(struct driver_connection *connection, const XID *xid)
+{
+    int code = run(connection, TENON_XA_START, xid, TMNOFLAGS);
+    /* After a deadlock MySQL goes on running statements, and would commit each one. */
+    if (code == XA_OK && !connection->mysql.mariadb &&
+        !connection_ask(connection, "SET autocommit = 0", NULL)) {
+        return XAER_RMFAIL;
+    }
+    connection->in_branch = code == XA_OK;
+    return code == XAER_OUTSIDE ? fail_local_work(code) : code;
+}
+
+/* The only sign is a warning, which the driver does not pass on. */
+static int check_undone(struct driver_connection *connection)
+{
+    tidy(connection, "GET DIAGNOSTICS CONDITION 1 @tenon_warning = MYSQL_ERRNO");
+    if (!is_true(connection, "SELECT @tenon_warning = 1196")) {
+        return XA_OK;
+    }
+    /* MariaDB keeps a warning until there is another. */
+    tidy(connection, "SET @tenon_warning = CAST('forget it' AS SIGNED)");
+    return driver_fail(XA_HEURMIX, "changes to a table without transactions, such as MyISAM or "
+                                   "Aria, could not be rolled back; use InnoDB");
+}
+
+/* If the server will not roll an unprepared branch back, losing the connection makes it. */
+static int abandon(struct driver_connection *connection, const XID *xid)
+{
+    char sql[MYSQL_XA_STATEMENT_SIZE];
+    mysql_xa_statement(sql, TENON_XA_ROLLBACK, xid, TMNOFLAGS);
+    tidy(connection, sql);
+    int code = check_undone(connection);
+    leave_branch(connection, xid);
+    return code;
+}
+
+static int finish_first_phase(struct driver_connection *connection, const struct call *call)
+{
+    struct mysql_state *state = &connection->mysql;
+    connection->in_branch = false;
+    int code = run(connection, TENON_XA_END, &call->xid, TMNOFLAGS);
+    if (call->kind == TENON_XA_ROLLBACK) {
+        return abandon(connection, &call->xid);
+    }
+    if (code == XAER_RMFAIL) {
+        connection_drop(connection);
+        return XA_RBCOMMFAIL;
+    }
+    if (code != XA_OK) {
+        (void)driver_fail(code,
+                          "the server has rolled the branch back, as it does after a "
+                          "deadlock: %s",
+                          driver_last_error());
+    } else {
+        if (call->kind == TENON_XA_PREPARE && state->info.pinned_by_prepare) {
+            char sql[SQL_SIZE];
+            write_lock_sql(sql, "DO GET_LOCK", &call->xid, ", 0");
+            tidy(connection, sql);
+            state->holds_prepared = true;
+        }
+        code = run(connection, call->kind, &call->xid, call->flags);
+    }
+    if (driver_rolled_back(code)) {
+        int undone = abandon(connection, &call->xid);
+        return undone != XA_OK && call->kind == TENON_XA_COMMIT ? undone : code;
+    }
+    if (code == XA_OK && !state->holds_prepared) {
+        leave_branch(connection, &call->xid);
+    }
+    return code;
+}
+
+static bool owner_may_hold(struct driver_connection *connection, const struct call *call)
+{
+    char sql[SQL_SIZE];
+    if (connection->mysql.info.pinned_by_prepare) {
+        write_lock_sql(sql, "SELECT NOT IS_FREE_LOCK", &call->xid, "");
+        if (is_true(connection, sql)) {
+            return true;
+        }
+        (void)snprintf(sql, sizeof sql, "DO SLEEP(%d / 1000)", GRACE_MS);
+        tidy(connection, sql);
+        /* InnoDB still shows a closing session's id. Without the PROCESS privilege this fails. */
+        return is_true(connection,
+                       "SELECT COUNT(*) > 0 FROM information_schema.innodb_trx WHERE "
+                       "trx_mysql_thread_id <> 0 AND trx_mysql_thread_id NOT IN (SELECT "
+                       "id FROM information_schema.processlist WHERE command <> 'Killed')");
+    }
+    if (call->kind != TENON_XA_ROLLBACK) {
+        return false;
+    }
+    /* A rollback can overtake a prepare whose reply was lost. */
+    char pattern[MYSQL_XA_STATEMENT_SIZE];
+    mysql_xa_statement(pattern, TENON_XA_PREPARE, &call->xid, TMNOFLAGS);
+    for (char *quote = pattern; (quote = strchr(quote, '\'')) != NULL;) {
+        *quote = '_';
+    }
+    (void)snprintf(sql, sizeof sql,
+                   "SELECT COUNT(*) > 0 FROM information_schema.processlist WHERE info LIKE '%%%s'",
+                   pattern);
+    return is_true(connection, sql);
+}
+
+static int finish_second_phase(struct driver_connection *connection, const struct call *call)
+{
+    bool held = connection->mysql.holds_prepared;
+    if (!held && owner_may_hold(connection, call)) {
+        return driver_fail(XA_RETRY, "the session that prepared the branch has not let go of it");
+    }
+    int code = run(connection, call->kind, &call->xid, TMNOFLAGS);
+    if (code == XA_OK && call->kind == TENON_XA_ROLLBACK) {
+        code = check_undone(connection);
+    }
+    if (held && code == XA_RETRY) {
+        connection_drop(connection); /* or it could start nothing until the server relents */
+    }
+    if (held) {
+        leave_branch(connection, &call->xid);
+    }
+    return code;
+}
+
+static int call(struct driver_connection *connection, const struct call *call)
+{
+    if (!mysql_xa_valid_xid(&call->xid)) {
+        return driver_fail(call->kind == TENON_XA_START ? XAER_INVAL : XAER_NOTA,
+                           "the server takes only a formatID from 0 to 2147483647");
+    }
+    if (call->kind == TENON_XA_START) {
+        return start(connection, &call->xid);
+    }
+    /* XA END waits for the next call, because more work may still join. */
+    if (call->kind == TENON_XA_END) {
+        return connection_alive(connection)
+                   ? XA_OK
+                   : driver_fail(XA_RBCOMMFAIL, "the connection to the server was lost");
+    }
+    return connection->in_branch ? finish_first_phase(connection, call)
+                                 : finish_second_phase(connection, call);
+}
+
+/* Not SET STATEMENT: behind that first word the driver would expect no rows. */
+static bool limit_lock_wait(struct driver_connection *connection, long lock_wait_ms)
+{
+    long seconds = (lock_wait_ms - 1) / 1000 + 1;
+    seconds = seconds < LONGEST_LOCK_WAIT_S ? seconds : LONGEST_LOCK_WAIT_S;
+    char sql[SQL_SIZE];
+    (void)snprintf(sql, sizeof sql,
+                   "SET @tenon_rows = @@innodb_lock_wait_timeout, innodb_lock_wait_timeout = %ld, "
+                   "@tenon_tables = @@lock_wait_timeout, lock_wait_timeout = %ld",
+                   seconds, seconds);
+    return connection_ask(connection, sql, NULL);
+}
+
+static tenon_sql_status execute(struct driver_connection *connection,
+                                const tenon_statement *statement, uint64_t *rows)
+{
+    bool limited = statement->lock_wait_ms > 0;
+    if (!connection->in_branch && connection->mysql.mariadb &&
+        is_true(connection, "SELECT @@in_transaction OR NOT @@autocommit")) {
+        (void)fail_local_work(XAER_RMERR);
+        return TENON_SQL_FAILED;
+    }
+    if (limited && !limit_lock_wait(connection, statement->lock_wait_ms)) {
+        return TENON_SQL_FAILED;
+    }
+    tenon_sql_status status = TENON_SQL_OK;
+    if (!connection_check(connection, link_query(&connection->link, statement, rows))) {
+        unsigned error = (unsigned)connection->link.native;
+        status = error != 0 ? mysql_xa_sql_status(error) : TENON_SQL_FAILED;
+    }
+    if (limited) {
+        tidy(connection,
+             "SET innodb_lock_wait_timeout = @tenon_rows, lock_wait_timeout = @tenon_tables");
+    }
+    return status;
+}
+
+const struct dialect mysql_dialect = {
+    .pin = pin,
+    .survey = mysql_survey,
+    .is_lost = is_lost,
+    .call = call,
+    .savepoint = common_savepoint,
+    .execute = execute,
+    .recover = mysql_recover,
+    .kill = kill_session,
+};
