@@ -1,0 +1,11 @@
+if(TARGET tenon-mariadb)
+  add_executable(trip trip.c legs.c mariadb.c)
+  tenon_source_target(trip)
+  target_link_libraries(trip PRIVATE Tenon::mariadb)
+endif()
+
+if(TARGET tenon-mariadb AND TARGET tenon-postgresql AND TARGET tenon-odbc)
+  add_executable(trip-mixed trip.c legs_mixed.c mariadb.c odbc.c postgresql.c)
+  tenon_source_target(trip-mixed)
+  target_link_libraries(trip-mixed PRIVATE Tenon::mariadb Tenon::postgresql Tenon::odbc)
+endif()
