@@ -148,7 +148,7 @@ static size_t call_some(struct run *run, size_t first)
     link_call_all(calls, count, reply_wait_ms(run), point_after_request(machine));
     for (size_t i = 0; i < count; i++) {
         int result = calls[i].result;
-        if (result != XA_OK && result != XA_RDONLY) {
+        if (result != XA_OK && (result != XA_RDONLY || machine->phase != PHASE_PREPARE)) {
             /* A resource that went its own way matters more than why we were rolling back. */
             run->has_cause &= !xa_is_heuristic(result);
             error_restore(&calls[i].link->error);

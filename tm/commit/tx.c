@@ -4,6 +4,16 @@
 
 static _Thread_local tenon_outcome last_outcome;
 
+static void forget_parent(void)
+{
+    last_outcome = TENON_OUTCOME_NONE;
+}
+
+__attribute__((constructor)) static void guard_outcome_across_fork(void)
+{
+    (void)pthread_atfork(NULL, NULL, forget_parent);
+}
+
 enum place_in_table {
     ANYWHERE,
     OUTSIDE_TRANSACTION,

@@ -52,7 +52,7 @@ const tenon_session_info *link_describe(const struct link *link)
 static int note_result(struct link *link, const char *call, int result)
 {
     const tenon_adapter *adapter = link->resource->adapter;
-    if (result == XA_OK || result == XA_RDONLY) {
+    if (result == XA_OK || (result == XA_RDONLY && call == call_names[TENON_XA_PREPARE])) {
         return result;
     }
     if (result == XAER_RMFAIL) {

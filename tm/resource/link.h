@@ -1,6 +1,6 @@
 /* One thread's xa_open of one resource. It hides whether the resource has an extension table.
  *
- * Functions return XA results, and set the last error unless the result is XA_OK or XA_RDONLY.
+ * Functions return XA results, and set the last error unless it is XA_OK or a read-only vote.
  * Only the thread that made a link may open, scan or close it. */
 #ifndef TENON_LINK_H
 #define TENON_LINK_H
