@@ -225,19 +225,19 @@ static int behave(struct manager *manager, enum rm_call call, const XID *xid, lo
 static void make_true(struct manager *manager, enum rm_call call, const XID *xid, int result)
 {
     struct branch *branch = find(manager, xid);
+    bool is_ending = call == RM_COMMIT || call == RM_ROLLBACK;
     bool is_rollback = result >= XA_RBBASE && result <= XA_RBEND;
     if (branch == NULL) {
         return;
     }
-    if (result >= XA_HEURMIX && result <= XA_HEURHAZ) {
+    if (is_ending && result >= XA_HEURMIX && result <= XA_HEURHAZ) {
         branch->state = HEURISTIC;
     } else if (result == XAER_NOTA || result == XA_RDONLY ||
                (result == XAER_RMFAIL && branch->state < PREPARED)) {
         drop(manager, branch);
     } else if (call == RM_END) {
         branch->state = ENDED;
-    } else if (is_rollback ||
-               (result == XAER_RMERR && (call == RM_COMMIT || call == RM_ROLLBACK))) {
+    } else if (is_rollback || (result == XAER_RMERR && is_ending)) {
         manager->facts.rolled_back++;
         drop(manager, branch);
     }

@@ -72,7 +72,9 @@ struct rm_facts rm_facts(char rm);
  * "a.send-prepare" and "a.prepare". */
 const char *rm_trace(void);
 
-extern const tenon_adapter scripted_adapter;
+/* scripted_adapter, to which a test may add `execute`. A program that named the symbol itself would
+ * get a copy of it. */
+tenon_adapter *rm_adapter(void);
 
 /* What scripted_adapter says of its sessions. */
 extern tenon_session_info scripted_session_info;

@@ -195,10 +195,15 @@ static void interrupt(tenon_session *session)
     (void)rm_perform(session->rm, RM_INTERRUPT, NULL, TMNOFLAGS);
 }
 
-const tenon_adapter scripted_adapter = {.version = TENON_ADAPTER_VERSION,
-                                        .last_error = last_error,
-                                        .session = session_of,
-                                        .describe = describe,
-                                        .send = send_call,
-                                        .collect = collect,
-                                        .interrupt = interrupt};
+tenon_adapter scripted_adapter = {.version = TENON_ADAPTER_VERSION,
+                                  .last_error = last_error,
+                                  .session = session_of,
+                                  .describe = describe,
+                                  .send = send_call,
+                                  .collect = collect,
+                                  .interrupt = interrupt};
+
+tenon_adapter *rm_adapter(void)
+{
+    return &scripted_adapter;
+}

@@ -21,13 +21,19 @@ static void assert_settled(int committed)
     ck_assert_uint_eq(survey->note_count + survey->problem_count, 0);
 }
 
-START_TEST(tx_open_finishes_what_a_dead_process_left)
+static void check_crash(int row)
 {
     install((struct setup){0});
-    crash_commit_at(crashes[_i].point);
+    platform = &system_platform;
+    crash_commit_at(crashes[row].point);
     expect(tx_open(), TX_OK);
-    assert_settled(crashes[_i].committed);
+    assert_settled(crashes[row].committed);
     commit_one();
+}
+
+START_TEST(tx_open_finishes_what_a_dead_process_left)
+{
+    for_each_row(check_crash, COUNT_OF(crashes));
 }
 END_TEST
 
@@ -40,13 +46,18 @@ static const char *const recovery_points[] = {"recovery.scanned", "recovery.judg
                                               "commit.commit-sent", "recovery.delivered",
                                               "recovery.retired"};
 
-START_TEST(recovery_can_be_killed_too)
+static void check_crash_of_recovery(int row)
 {
     install((struct setup){0});
     crash_commit_at("commit.decided");
-    crash_in(run_recovery, recovery_points[_i]);
+    crash_in(run_recovery, recovery_points[row]);
     ck_assert(!survey_is_unfinished(recover()));
     assert_settled(1);
+}
+
+START_TEST(recovery_can_be_killed_too)
+{
+    for_each_row(check_crash_of_recovery, COUNT_OF(recovery_points));
 }
 END_TEST
 
@@ -54,7 +65,7 @@ Suite *test_suite(void)
 {
     TCase *tests;
     Suite *suite = core_suite("recovery_crash", &tests);
-    tcase_add_loop_test(tests, tx_open_finishes_what_a_dead_process_left, 0, COUNT_OF(crashes));
-    tcase_add_loop_test(tests, recovery_can_be_killed_too, 0, COUNT_OF(recovery_points));
+    tcase_add_test(tests, tx_open_finishes_what_a_dead_process_left);
+    tcase_add_test(tests, recovery_can_be_killed_too);
     return suite;
 }

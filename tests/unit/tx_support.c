@@ -6,8 +6,6 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "tm/base/platform.h"
-
 struct path config_file;
 struct path log_folder;
 
@@ -65,19 +63,35 @@ void reconfigure(struct setup setup)
                              *rm, lists(setup.on_use, *rm) ? " enlist='on-use'" : "",
                              lists(setup.extended, *rm) ? " extension='scripted_adapter'" : "");
     }
-    config_file =
-        scratch_write(&home, "tenon.xml",
-                      "<tenon><log %s/><commit retry='%s'/><recovery interval='%s'/>%s%s</tenon>",
-                      or_else(setup.log, "dir='log' size='64K'"), or_else(setup.retry, "0"),
-                      or_else(setup.interval, "1h"), resources, or_else(setup.more, ""));
+    config_file = scratch_write(
+        &home, "tenon.xml",
+        "<tenon><log %s/><commit retry='%s'/><recovery interval='%s' lease='1h'/>%s%s</tenon>",
+        or_else(setup.log, "dir='log' size='64K'"), or_else(setup.retry, "0"),
+        or_else(setup.interval, "1h"), resources, or_else(setup.more, ""));
     expect(tenon_set_config(config_file.text), TENON_OK);
+}
+
+void await_reported(tenon_log_level level, const char *part)
+{
+    for (long started = now_ms(); !was_reported(level, part);) {
+        keep_waiting(started, part);
+    }
+}
+
+static void close_quietly(void)
+{
+    (void)tx_set_transaction_control(TX_UNCHAINED);
+    (void)tx_rollback();
+    (void)tx_close();
+    survey_clear(&last_survey);
 }
 
 void install(struct setup setup)
 {
+    close_quietly();
     home = scratch_folder();
     log_folder = path_join(&home, "log");
-    platform = &system_platform;
+    disk_install();
     message_count = 0;
     rm_reset();
     tenon_set_log_handler(keep_message, NULL);
@@ -207,6 +221,29 @@ const struct recovery_case *only_case(const struct survey *survey)
     return survey->cases;
 }
 
+void await_settled(void)
+{
+    await_no_branches();
+    for (long started = now_ms(); inspect()->cases != NULL;) {
+        keep_waiting(started, "every decision to be closed");
+    }
+}
+
+void assert_committed(int count)
+{
+    ck_assert_int_eq(rm_facts('a').committed, count);
+    ck_assert_int_eq(rm_facts('b').committed, count);
+}
+
+void plant_branches(const struct txid *id, const char *resources)
+{
+    for (const char *rm = resources; *rm != '\0'; rm++) {
+        XID xid;
+        xid_make(&xid, id, (char[]){*rm, '\0'});
+        rm_plant(*rm, &xid);
+    }
+}
+
 void await_no_branches(void)
 {
     for (const char *rm = "abcd"; *rm != '\0'; rm++) {
@@ -217,12 +254,14 @@ void await_no_branches(void)
     }
 }
 
-static void close_quietly(void)
+void for_each_row(void (*check)(int row), int count)
 {
-    (void)tx_set_transaction_control(TX_UNCHAINED);
-    (void)tx_rollback();
-    (void)tx_close();
-    survey_clear(&last_survey);
+    for (int row = 0; row < count; row++) {
+        char name[32];
+        (void)snprintf(name, sizeof name, "row %d", row);
+        tcase_fn_start(name, __FILE__, __LINE__);
+        check(row);
+    }
 }
 
 Suite *core_suite(const char *name, TCase **tests)

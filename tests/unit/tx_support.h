@@ -9,13 +9,15 @@
 #include "tests/support/scripted_rm.h"
 #include "tests/support/suite.h"
 #include "tests/support/wait.h"
+#include "tests/unit/log_disk.h"
 
 #undef fail /* Check has a macro with the name of the core's function */
 #include "tm/recovery/recovery.h"
 
 #define COUNT_OF(array) ((int)(sizeof(array) / sizeof((array)[0])))
 
-/* Each string lists resources by letter. What is left out gets the default in brackets. */
+/* The lease is an hour. Each string lists resources by letter. What is left out gets the default in
+ * brackets. */
 struct setup {
     const char *resources; /* ["ab"] */
     const char *on_use;
@@ -30,7 +32,7 @@ struct setup {
 extern struct path config_file;
 extern struct path log_folder;
 
-/* A new folder, new resource managers, the real disk, and a configuration for them. */
+/* Closes this thread. Then a new folder, resource managers and test disk, and a configuration. */
 void install(struct setup setup);
 
 /* Changes the configuration and keeps the rest. */
@@ -66,8 +68,23 @@ const struct recovery_case *only_case(const struct survey *survey);
 /* Waits until the resource managers hold no branch, then checks that XA's rules were kept. */
 void await_no_branches(void);
 
+/* Likewise, and until the log has no open decision. A commit's own record of being done is not
+ * written at once, so this suits only what recovery finishes. */
+void await_settled(void);
+
+/* Both 'a' and 'b' have committed this many branches. */
+void assert_committed(int count);
+
+/* Makes prepared branches of `id` appear. */
+void plant_branches(const struct txid *id, const char *resources);
+
 /* Whether the log handler has had a message of this level that contains `part`. */
 bool was_reported(tenon_log_level level, const char *part);
+void await_reported(tenon_log_level level, const char *part);
+
+/* Runs a table in one process, because the leak check at each exit costs more than a row does.
+ * A failure shows the row. */
+void for_each_row(void (*check)(int row), int count);
 
 /* A suite of one case, with a time limit that suits a busy machine. */
 Suite *core_suite(const char *name, TCase **tests);
