@@ -46,10 +46,24 @@ static int dial(const struct driver_connection *connection, struct link *link, l
         dialect->pin(connection->options, keywords);
     }
     if (dialect == NULL || dialect == &mysql_dialect) {
-        (void)snprintf(keywords + strlen(keywords), KEYWORDS_SIZE, "CONN_TIMEOUT=%ld;",
-                       (timeout_ms + 999) / 1000);
+        long seconds = (timeout_ms + 999) / 1000;
+        char *end = keywords + strlen(keywords);
+        end += sprintf(end, "CONN_TIMEOUT=%ld;", seconds);
+        if (link != &connection->link) { /* the watchdog does not cover it */
+            (void)sprintf(end, "READ_TIMEOUT=%ld;", seconds);
+        }
     }
     return link_log_in(link, connection->options, keywords, timeout_ms);
+}
+
+bool connection_open_side(const struct driver_connection *connection, struct link *side,
+                          long timeout_ms)
+{
+    if (!link_create(side)) {
+        (void)driver_fail(XAER_RMERR, "out of memory");
+        return false;
+    }
+    return dial(connection, side, timeout_ms) == XA_OK;
 }
 
 /* The keywords to connect with depend on the answer, so this takes a connection of its own. */
@@ -201,7 +215,7 @@ void connection_cut(struct driver_connection *connection, bool kill)
     socket_shut_down(&connection->socket);
     if ((kill || connection->socket.descriptor < 0) && connection->victim[0] != '\0') {
         struct link side;
-        if (link_create(&side) && dial(connection, &side, SIDE_TIMEOUT_MS) == XA_OK) {
+        if (connection_open_side(connection, &side, SIDE_TIMEOUT_MS)) {
             connection->dialect->kill(&side, connection->victim);
         }
         link_destroy(&side);

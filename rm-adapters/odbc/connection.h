@@ -57,7 +57,7 @@ struct mysql_state {
     char server[ROW_TEXT_SIZE];
     const char *warnings[4];
     bool mariadb;
-    const char *scan;
+    bool needs_procedure; /* to run XA RECOVER */
     bool holds_prepared; /* the session is pinned by the branch that it prepared */
 };
 
@@ -94,6 +94,9 @@ struct driver_connection {
 
 /* connect.c */
 int connection_connect(struct driver_connection *connection);
+/* A second connection to the same source. Call link_destroy even if it fails. */
+bool connection_open_side(const struct driver_connection *connection, struct link *side,
+                          long timeout_ms);
 /* As far as can be told without a round trip. */
 bool connection_alive(struct driver_connection *connection);
 /* Makes the server give up the session, and the application's statements fail. */

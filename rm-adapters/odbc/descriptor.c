@@ -167,7 +167,8 @@ struct known_socket descriptor_find(const struct socket_list *before, long port,
     struct socket_list candidates;
     bool sound = descriptor_list(&candidates);
     keep_new(&candidates, before);
-    for (int round = 0; sound && candidates.count > 1 && round < MAX_ROUNDS; round++) {
+    /* Even a lone candidate has to wake once: a pool may have handed out an old connection. */
+    for (int round = 0; sound && candidates.count > (round > 0) && round < MAX_ROUNDS; round++) {
         sound = search_round(&candidates, ping, context);
     }
     if (candidates.count > 1) {

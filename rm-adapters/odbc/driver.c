@@ -124,7 +124,7 @@ static int collect(struct driver_connection *connection, long timeout_ms)
         connection->escaped = false;
     }
     /* With autocommit off there is no telling whether local work is open. */
-    if (!connection->in_branch && !connection->broken &&
+    if (!connection->in_branch && !connection->broken && !connection->mysql.holds_prepared &&
         !link_is_on(&connection->link, SQL_ATTR_AUTOCOMMIT, true)) {
         return fail_local_work(call->kind == TENON_XA_START ? XAER_OUTSIDE : XA_RETRY);
     }

@@ -8,8 +8,9 @@
 #include "rm-adapters/odbc/connection.h"
 
 enum {
-    /* From here on, detaching at prepare also resets parts of the session. */
-    LAST_SAFE_DETACH = 110499
+    /* In later versions, detaching at prepare also resets parts of the session. */
+    LAST_SAFE_DETACH = 110499,
+    SIDE_SCAN_TIMEOUT_MS = 5000
 };
 
 enum setting {
@@ -93,18 +94,6 @@ static void mark_session(struct driver_connection *connection)
     }
 }
 
-/* MariaDB's ODBC driver guesses from the first word whether a statement has rows. Given a bare
- * XA RECOVER it reports none, leaves them on the wire, and crashes on the next statement. */
-static const char *choose_scan(struct driver_connection *connection)
-{
-    if (connection->mysql.mariadb) {
-        return "BEGIN NOT ATOMIC XA RECOVER; END";
-    }
-    char driver[ROW_TEXT_SIZE];
-    link_info(&connection->link, SQL_DRIVER_NAME, driver);
-    return strcasestr(driver, "myodbc") != NULL ? "XA RECOVER" : "CALL tenon_xa_recover()";
-}
-
 static bool detaches(struct driver_connection *connection, const struct row *settings,
                      struct mysql_xa_version version)
 {
@@ -142,15 +131,17 @@ int mysql_survey(struct driver_connection *connection)
     (void)snprintf(state->server, sizeof state->server, "%s %.*s",
                    version.mariadb ? "MariaDB" : "MySQL", (int)strcspn(text, "-"), text);
     list_warnings(state, &settings, version);
-    state->scan = choose_scan(connection);
+    char driver[ROW_TEXT_SIZE];
+    link_info(&connection->link, SQL_DRIVER_NAME, driver);
+    state->needs_procedure = !version.mariadb && strcasestr(driver, "myodbc") == NULL;
     connection->info = &state->info;
     mark_session(connection);
 
     /* Nothing may be prepared on a server that recovery could not scan. */
     struct xid_list list = {.count = 0};
-    int code = connection->broken ? XAER_RMERR : mysql_recover(connection, &list);
+    int code = connection->broken ? XAER_RMFAIL : mysql_recover(connection, &list);
     free(list.xids);
-    return code == XA_OK ? XA_OK : XAER_INVAL;
+    return code == XAER_RMERR ? XAER_INVAL : code;
 }
 
 static void list_row(void *context, size_t count, const char *const *names,
@@ -168,25 +159,50 @@ static void list_row(void *context, size_t count, const char *const *names,
     }
 }
 
-int mysql_recover(struct driver_connection *connection, struct xid_list *list)
+static int scan(struct link *link, const char *sql, const char *hint, struct xid_list *list)
 {
-    tenon_statement scan = {.text = &connection->mysql.scan, .on_row = list_row, .context = list};
-    int columns = link_dump(&connection->link, &scan);
+    tenon_statement statement = {.text = &sql, .on_row = list_row, .context = list};
+    int columns = link_dump(link, &statement);
     if (columns == 4) {
         return XA_OK;
     }
-    if (connection_check(connection, columns >= 0)) {
-        connection_drop(connection);
+    if (columns >= 0) {
         return driver_fail(XAER_RMFAIL, "the ODBC driver hides the rows of XA RECOVER; use "
                                         "driver=\"mariadb\"");
     }
-    const char *hint = "";
-    if (!connection->broken && !connection->mysql.mariadb) {
-        hint = *scan.text[0] == 'X'
-                   ? "; grant the user XA_RECOVER_ADMIN"
-                   : "; this ODBC driver needs \"CREATE PROCEDURE tenon_xa_recover() XA RECOVER\" "
-                     "in the database, and the right to call it; or use driver=\"mariadb\"";
+    bool lost = mysql_dialect.is_lost(link);
+    return driver_fail(lost ? XAER_RMFAIL : XAER_RMERR, "cannot list prepared branches: %s%s",
+                       link->message, lost ? "" : hint);
+}
+
+/* MySQL has no blocks outside procedures. The CALL returns its rows, but leaves the driver out of
+ * step with the server, so it gets a connection to spoil. */
+static int scan_by_procedure(const struct driver_connection *connection, struct xid_list *list)
+{
+    struct link side;
+    int code = XAER_RMFAIL;
+    if (connection_open_side(connection, &side, SIDE_SCAN_TIMEOUT_MS)) {
+        code = scan(&side, "CALL tenon_xa_recover()",
+                    "; this ODBC driver needs \"CREATE PROCEDURE tenon_xa_recover() XA RECOVER\" in "
+                    "the database, and the right to call it; or use driver=\"mariadb\"",
+                    list);
     }
-    return driver_fail(connection_failure(connection, XAER_RMERR),
-                       "cannot list prepared branches: %s%s", driver_last_error(), hint);
+    link_destroy(&side);
+    return code;
+}
+
+/* MariaDB's ODBC driver guesses from the first word whether a statement has rows. Given a bare
+ * XA RECOVER it reports none, leaves them on the wire, and crashes on the next statement. */
+int mysql_recover(struct driver_connection *connection, struct xid_list *list)
+{
+    if (connection->mysql.needs_procedure) {
+        return scan_by_procedure(connection, list);
+    }
+    int code = connection->mysql.mariadb
+                   ? scan(&connection->link, "BEGIN NOT ATOMIC XA RECOVER; END", "", list)
+                   : scan(&connection->link, "XA RECOVER", "; grant XA_RECOVER_ADMIN", list);
+    if (code == XAER_RMFAIL) {
+        connection_drop(connection);
+    }
+    return code;
 }

@@ -181,6 +181,21 @@ static int call(struct driver_connection *connection, const struct call *call)
     return code;
 }
 
+/* After the application's own COMMIT, the statement would be autocommitted, and it may be the
+ * decision row. SHOW takes no snapshot, so the statement may still be SET TRANSACTION. */
+static bool is_still_in_branch(struct driver_connection *connection)
+{
+    struct row mark;
+    if (!connection_ask(connection, "SHOW tenon.branch", &mark)) {
+        return false;
+    }
+    if (strcmp(mark.text[0], "on") != 0) {
+        (void)fail_ended_by_application();
+        return false;
+    }
+    return true;
+}
+
 static bool limit_lock_wait(struct driver_connection *connection, long lock_wait_ms)
 {
     char sql[SQL_SIZE];
@@ -194,7 +209,7 @@ static tenon_sql_status execute(struct driver_connection *connection,
 {
     bool alone = !connection->in_branch;
     bool limited = statement->lock_wait_ms > 0;
-    if (alone && begin(connection, "BEGIN") != XA_OK) {
+    if (alone ? begin(connection, "BEGIN") != XA_OK : !is_still_in_branch(connection)) {
         return TENON_SQL_FAILED;
     }
     bool worked = (!limited || limit_lock_wait(connection, statement->lock_wait_ms)) &&

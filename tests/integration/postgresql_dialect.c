@@ -68,6 +68,7 @@ START_TEST(the_applications_own_commit_is_a_hazard)
     for (const char *const *sql = escapes[_i]; *sql != NULL; sql++) {
         (void)rig_work(*sql);
     }
+    (void)rig_execute("UPDATE item SET amount = 0"); /* as the decision row would come */
     assert_code(rig_end(), XA_RBPROTO);
     assert_code(rig_rollback(), XA_HEURHAZ);
     assert_contains(rig_adapter->last_error(), "own COMMIT");
