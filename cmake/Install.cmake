@@ -57,7 +57,8 @@ endforeach()
 
 list(TRANSFORM header_folders APPEND /)
 install(DIRECTORY ${header_folders} DESTINATION ${header_dir} FILES_MATCHING PATTERN *.h)
-install(FILES ${PROJECT_SOURCE_DIR}/config/tenon.xsd DESTINATION ${CMAKE_INSTALL_DATADIR}/tenon)
+install(FILES ${PROJECT_SOURCE_DIR}/config/tenon.xsd ${PROJECT_SOURCE_DIR}/config/workflows.xsd
+        DESTINATION ${CMAKE_INSTALL_DATADIR}/tenon)
 
 if(TARGET tenon-cli)
   file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})

@@ -158,6 +158,22 @@ static bool check_one_unprepared(const struct xml_file *file, const struct confi
     return true;
 }
 
+static bool read_workflow_files(const struct xml_file *file, struct config *config)
+{
+    for (const xmlNode *element = next_named(file->root->children, "workflows"); element != NULL;
+         element = next_named(element->next, "workflows")) {
+        if (config->workflow_file_count == CONFIG_MAX_WORKFLOW_FILES) {
+            return xml_fail(file, element, NULL, "there may be at most %d workflow files",
+                            CONFIG_MAX_WORKFLOW_FILES);
+        }
+        if (!xml_read_path(file, element, "file",
+                           &config->workflow_files[config->workflow_file_count++])) {
+            return false;
+        }
+    }
+    return true;
+}
+
 static bool read_duration(const struct xml_file *file, const char *element_name,
                           const char *attribute, long min_ms, long *ms)
 {
@@ -176,6 +192,7 @@ static bool read_config(const struct xml_file *file, struct config *config)
     return xml_trim_attributes(file) && config_refuse_literal_passwords(file) &&
            xml_validate(file, tenon_xsd) && read_resources(file, config) &&
            read_log(file, config) && check_one_unprepared(file, config) &&
+           read_workflow_files(file, config) &&
            read_duration(file, "commit", "retry", 0, &config->retry_ms) &&
            read_duration(file, "commit", "reply-timeout", 1, &config->reply_timeout_ms) &&
            read_duration(file, "recovery", "interval", 1, &config->recovery_interval_ms) &&
@@ -219,6 +236,9 @@ void config_free(struct config *config)
     }
     for (size_t i = 0; i < config->resource_count; i++) {
         config_resource_free(&config->resources[i]);
+    }
+    for (size_t i = 0; i < config->workflow_file_count; i++) {
+        free(config->workflow_files[i]);
     }
     free(config->resources);
     free(config->log_dir);

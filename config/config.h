@@ -8,6 +8,7 @@
 enum {
     CONFIG_MAX_CONFIGURED = 60,
     CONFIG_MAX_RESOURCES = 64, /* with those that are built in */
+    CONFIG_MAX_WORKFLOW_FILES = 64,
     CONFIG_MAX_NAME = 48,      /* letters, digits, '_', '-' and '.'; it has to fit in a bqual */
     CONFIG_ERROR_SIZE = 1024
 };
@@ -38,6 +39,9 @@ struct config {
     long recovery_interval_ms; /* <recovery interval> */
     long retry_ms;             /* <commit retry> */
     long reply_timeout_ms;     /* <commit reply-timeout> */
+    /* Absolute. They are read only when needed, so that runs outlive them; see workflow.h. */
+    char *workflow_files[CONFIG_MAX_WORKFLOW_FILES];
+    size_t workflow_file_count;
     struct config_resource *resources;
     size_t resource_count; /* 1 to CONFIG_MAX_CONFIGURED */
 };

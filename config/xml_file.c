@@ -139,15 +139,28 @@ static bool find_absolute_path(struct xml_file *file)
     return file->path != NULL || xml_fail_no_memory(file);
 }
 
-bool xml_file_open(struct xml_file *file, const char *name, size_t size_limit, char *error,
-                   size_t error_size)
+static void prepare(struct xml_file *file, const char *name, char *error, size_t error_size)
 {
     static pthread_once_t started = PTHREAD_ONCE_INIT;
     (void)pthread_once(&started, start_libxml2);
 
     *file = (struct xml_file){.name = name, .error = error, .error_size = error_size};
     error[0] = '\0';
+}
+
+bool xml_file_open(struct xml_file *file, const char *name, size_t size_limit, char *error,
+                   size_t error_size)
+{
+    prepare(file, name, error, error_size);
     return xml_text_read(file, size_limit) && find_absolute_path(file) && parse_text(file);
+}
+
+bool xml_file_open_text(struct xml_file *file, const char *name, const char *text, char *error,
+                        size_t error_size)
+{
+    prepare(file, name, error, error_size);
+    file->text = strdup(text);
+    return file->text != NULL ? parse_text(file) : xml_fail_no_memory(file);
 }
 
 void xml_file_close(struct xml_file *file)

@@ -23,6 +23,10 @@ struct xml_file {
 /* `name` and `error` must outlive the file. Call xml_file_close whatever the result. */
 bool xml_file_open(struct xml_file *file, const char *name, size_t size_limit, char *error,
                    size_t error_size);
+
+/* The same for the `text` of a file that was opened before. It has no `path`. */
+bool xml_file_open_text(struct xml_file *file, const char *name, const char *text, char *error,
+                        size_t error_size);
 void xml_file_close(struct xml_file *file);
 
 /* Writes "file:line: cause" and returns false. The line is that of `attribute`, or of the start of

@@ -1,0 +1,67 @@
+/* What the source files of the workflow loader share. A function that returns false or NULL has
+ * written the error. Everything that they allocate belongs to the definitions. */
+#ifndef TENON_CONFIG_WORKFLOW_READER_H
+#define TENON_CONFIG_WORKFLOW_READER_H
+
+#include "config/workflow.h"
+#include "config/xml_file.h"
+
+struct reader {
+    const struct config *config;
+    struct definitions *definitions;
+    bool is_reload;
+    size_t node_total;
+    char *error;
+};
+
+/* The file that an element is in. */
+static inline const struct xml_file *file_of(const void *element)
+{
+    return ((const xmlNode *)element)->doc->_private;
+}
+
+/* workflow_reader.c */
+
+void *reader_allocate(struct reader *reader, size_t count, size_t size); /* zeroed */
+char *reader_copy(struct reader *reader, const char *text, size_t length);
+char *reader_format(struct reader *reader, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
+void reader_free_all(struct definitions *definitions);
+
+/* Leaves `value` alone if the attribute is absent. */
+bool reader_attribute(struct reader *reader, const xmlNode *element, const char *name,
+                      const char **value);
+
+/* A list with spaces or commas between the names. */
+bool reader_names(struct reader *reader, const xmlNode *element, const char *name,
+                  struct names *names);
+bool reader_add_name(struct reader *reader, struct names *names, const char *name);
+bool reader_duration(const xmlNode *element, const char *name, long *ms);
+size_t count_children(const xmlNode *element, const char *name); /* NULL counts them all */
+
+/* Refuses the name of a variable that cannot be set. */
+bool check_settable(const xmlNode *element, const char *attribute, const char *variable);
+
+/* workflow_text.c */
+
+/* The length of the variable's name at the start of `text`, or 0. */
+size_t variable_length(const char *text);
+
+/* Ends a pattern's next piece, and adds the parameter that follows it unless `parameter` is NULL.
+ */
+bool pattern_extend(struct reader *reader, struct pattern *pattern, const char *piece,
+                    size_t piece_length, const char *parameter);
+
+/* A value in which :name is a parameter and ::name is the text ":name". It may be absent. */
+bool read_pattern(struct reader *reader, const xmlNode *element, const char *name,
+                  struct pattern *pattern);
+bool read_condition(struct reader *reader, const xmlNode *element, struct condition *condition);
+
+/* One file each */
+
+bool read_sql(struct reader *reader, const xmlNode *element, struct operation *operation);
+bool read_action(struct reader *reader, const xmlNode *element, struct action *action);
+bool read_nodes(struct reader *reader, struct workflow *workflow);
+bool check_workflow(struct reader *reader, const struct workflow *workflow);
+
+#endif
