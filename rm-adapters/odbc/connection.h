@@ -58,7 +58,7 @@ struct mysql_state {
     const char *warnings[4];
     bool mariadb;
     bool needs_procedure; /* to run XA RECOVER */
-    bool holds_prepared; /* the session is pinned by the branch that it prepared */
+    bool holds_prepared;  /* the session is pinned by the branch that it prepared */
 };
 
 struct other_state {

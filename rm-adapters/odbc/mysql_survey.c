@@ -182,10 +182,11 @@ static int scan_by_procedure(const struct driver_connection *connection, struct 
     struct link side;
     int code = XAER_RMFAIL;
     if (connection_open_side(connection, &side, SIDE_SCAN_TIMEOUT_MS)) {
-        code = scan(&side, "CALL tenon_xa_recover()",
-                    "; this ODBC driver needs \"CREATE PROCEDURE tenon_xa_recover() XA RECOVER\" in "
-                    "the database, and the right to call it; or use driver=\"mariadb\"",
-                    list);
+        code =
+            scan(&side, "CALL tenon_xa_recover()",
+                 "; this ODBC driver needs \"CREATE PROCEDURE tenon_xa_recover() XA RECOVER\" in "
+                 "the database, and the right to call it; or use driver=\"mariadb\"",
+                 list);
     }
     link_destroy(&side);
     return code;
