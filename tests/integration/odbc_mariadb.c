@@ -8,19 +8,20 @@
 START_TEST(another_session_commits_only_once_the_owner_has_let_go)
 {
     bool mysql = server_is_mysql();
+    bool pinned = mysql || _i == 1;
     ck_assert_int_eq(rig_info()->dialect, mysql ? TENON_DIALECT_MYSQL : TENON_DIALECT_MARIADB);
-    ck_assert_int_eq(rig_info()->pinned_by_prepare, mysql);
+    ck_assert_int_eq(rig_info()->pinned_by_prepare, pinned);
     assert_code(rig_switch->xa_open_entry((char *)rig_open_string(0), 0, TMNOFLAGS), XA_OK);
     rig_start_writing();
     assert_code(rig_end(), XA_OK);
     assert_code(rig_prepare(), XA_OK);
-    if (mysql) {
+    if (pinned) {
         assert_code(rig_switch->xa_commit_entry(&rig_xid, 0, TMNOFLAGS), XA_RETRY);
         assert_code(rig_switch->xa_close_entry("", RIG_RMID, TMNOFLAGS), XA_OK);
     }
     int code = XA_OK;
     for (long started = now_ms();
-         (code = rig_switch->xa_commit_entry(&rig_xid, 0, TMNOFLAGS)) == XA_RETRY && mysql;) {
+         (code = rig_switch->xa_commit_entry(&rig_xid, 0, TMNOFLAGS)) == XA_RETRY && pinned;) {
         keep_waiting(started, "the owner to go");
     }
     assert_code(code, XA_OK);
@@ -132,6 +133,12 @@ static void start_server(void)
     }
 }
 
+static void start_later_mariadb(void)
+{
+    static const char *const flags[] = {"--version=11.8.0-MariaDB", NULL};
+    rig_server = server_start(SERVER_MARIADB, flags);
+}
+
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("odbc_mariadb");
@@ -147,6 +154,10 @@ Suite *test_suite(void)
     tcase_add_test(tests, unsafe_settings_and_wrong_passwords_are_named);
     if (server_is_mysql()) {
         tcase_add_test(tests, mysql_is_refused_unless_it_can_be_scanned);
+    } else {
+        tests = rig_case(suite, "pinned", start_later_mariadb);
+        tcase_add_loop_test(tests, another_session_commits_only_once_the_owner_has_let_go, 1, 2);
+        tcase_add_test(tests, readers_and_writers_commit_in_two_phases);
     }
     return suite;
 }
