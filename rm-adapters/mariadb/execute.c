@@ -193,6 +193,13 @@ static void run(struct driver_connection *connection, void *context)
                                  : wire_fail_with(connection, ER_OUTOFMEMORY, "out of memory");
     free(sql);
     execution->status = mysql_xa_sql_status(error);
+    /* A Galera node that is cut off fails its wait to catch up with the error of a lock wait. Only
+     * a lost connection makes the next xa_open try another node. */
+    if (execution->status == TENON_SQL_BUSY && connection->info.clustered &&
+        !survey_node_is_healthy(connection)) {
+        wire_drop(connection);
+        execution->status = TENON_SQL_DISCONNECTED;
+    }
 }
 
 static void run_in_branch(struct driver_connection *connection, struct execution *execution)
