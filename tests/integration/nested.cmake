@@ -1,7 +1,8 @@
-set(nested_libraries tenon_test_support tenon-mariadb tenon-postgresql)
+add_library(nested_fixture STATIC integration/nested_fixture.c)
+target_link_libraries(nested_fixture PUBLIC tenon_test_support tenon-mariadb tenon-postgresql)
 
-tenon_test(nested LIBRARIES ${nested_libraries} LABELS integration threads
-           SOURCES integration/nested_suite.c integration/nested_fixture.c
+tenon_test(nested LIBRARIES nested_fixture LABELS integration threads
+           SOURCES integration/nested_suite.c
                    integration/nested_sequential_test.c integration/nested_failure_test.c
                    integration/nested_parallel_test.c integration/nested_ending_test.c
                    integration/nested_model_test.c integration/nested_examples_test.c
@@ -13,6 +14,6 @@ target_compile_definitions(test_nested PRIVATE
                            SALARIES_PROGRAM="$<TARGET_FILE:nested-salaries>")
 
 # ThreadSanitizer cannot follow a process that forks with threads running and then starts more.
-tenon_test(lock_processes LIBRARIES ${nested_libraries} LABELS integration
-           SOURCES integration/lock_processes_test.c integration/nested_fixture.c)
+tenon_test(lock_processes LIBRARIES nested_fixture LABELS integration
+           SOURCES integration/lock_processes_test.c)
 add_dependencies(test_lock_processes tenon-sqlite)

@@ -100,16 +100,46 @@ START_TEST(a_postgresql_deadlock_costs_only_the_child)
 }
 END_TEST
 
+/* The first statement is answered; the second finds the connection closed. */
+static void lose_connection(enum database database)
+{
+    void *handle = fetch(database);
+    ck_assert(!run_on(database, handle, "%s",
+                      database == MARIADB ? "KILL CONNECTION_ID()"
+                                          : "SELECT pg_terminate_backend(pg_backend_pid())"));
+    ck_assert(!run_on(database, handle, "SELECT 1"));
+}
+
 START_TEST(a_connection_lost_in_a_child_dooms_the_top_level)
 {
     begin_top_level();
     assert_ok(tenon_sub_begin(TENON_CLOSED));
     add_everywhere(0, 1);
-    ck_assert(!run_on(_i, fetch(_i), "%s",
-                      _i == MARIADB ? "KILL CONNECTION_ID()"
-                                    : "SELECT pg_terminate_backend(pg_backend_pid())"));
+    lose_connection(_i);
     assert_gives(tenon_sub_rollback(), TENON_EROLLEDBACK);
     assert_top_level_is_doomed(resource_names[_i]);
+}
+END_TEST
+
+static int add_one_everywhere(void *unused)
+{
+    (void)unused;
+    add_everywhere(0, 1);
+    return 0;
+}
+
+START_TEST(a_spawned_child_can_use_a_connection_that_broke_while_idle)
+{
+    configure(FILE_LOG, "on-use", "");
+    assert_ok(tx_open());
+    lose_connection(MARIADB);
+    lose_connection(POSTGRESQL);
+    assert_ok(tx_begin());
+    tenon_sub *child;
+    assert_ok(tenon_sub_spawn(&child, add_one_everywhere, NULL));
+    assert_ok(tenon_sub_join(child));
+    assert_ok(tx_commit());
+    assert_committed(0, 1, 1);
 }
 END_TEST
 
@@ -171,6 +201,7 @@ void add_failure_tests(TCase *tests)
     tcase_add_loop_test(tests, a_mariadb_deadlock_dooms_the_top_level, 0, 2);
     tcase_add_test(tests, a_postgresql_deadlock_costs_only_the_child);
     tcase_add_loop_test(tests, a_connection_lost_in_a_child_dooms_the_top_level, 0, DATABASES);
+    tcase_add_test(tests, a_spawned_child_can_use_a_connection_that_broke_while_idle);
     tcase_add_loop_test(tests, undoing_a_resource_without_savepoints_dooms_the_top_level, 0, 2);
     tcase_add_test(tests, an_untouched_resource_without_savepoints_does_no_harm);
 }

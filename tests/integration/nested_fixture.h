@@ -23,7 +23,7 @@ enum {
     PATIENT_MS = 60000
 };
 
-#define FILE_LOG "<log dir='state'/>"
+#define FILE_LOG "<log dir='state' size='64K'/>"
 
 /* A failure shows the library's own explanation. */
 #define assert_gives(call, expected) assert_result_at(call, expected, #call, __FILE__, __LINE__)

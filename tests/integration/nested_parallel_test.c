@@ -167,6 +167,27 @@ START_TEST(a_deadlock_over_branches_costs_one_child)
 }
 END_TEST
 
+static int add_or_fail(void *fails)
+{
+    add_everywhere(0, 1);
+    return fails != NULL;
+}
+
+START_TEST(a_crowd_of_children_shares_two_branches)
+{
+    tenon_sub *children[100];
+    begin_top_level();
+    for (int i = 0; i < 100; i++) {
+        assert_ok(tenon_sub_spawn(&children[i], add_or_fail, i % 4 == 0 ? children : NULL));
+    }
+    for (int i = 99; i >= 0; i--) {
+        assert_gives(tenon_sub_join(children[i]), i % 4 == 0 ? TENON_EROLLEDBACK : TENON_OK);
+    }
+    assert_ok(tx_commit());
+    assert_committed(0, 75, 75);
+}
+END_TEST
+
 static int call_tx(void *unused)
 {
     (void)unused;
@@ -222,6 +243,7 @@ void add_parallel_tests(TCase *tests)
                         DATABASES);
     tcase_add_loop_test(tests, a_handle_outlives_a_sequential_child_that_spawns, 0, DATABASES);
     tcase_add_test(tests, a_deadlock_over_branches_costs_one_child);
+    tcase_add_test(tests, a_crowd_of_children_shares_two_branches);
     tcase_add_test(tests, a_spawned_child_ends_only_by_returning);
     tcase_add_test(tests, a_parent_cannot_commit_before_it_has_joined);
 }

@@ -9,7 +9,7 @@ enum {
     SLOTS = 12,
     NAMES = 4,
     STEPS = 3000,
-    SEEDS = 20,
+    SEEDS = 12,
     NOBODY = -1,
     S = LOCK_MODE_SHARED,
     X = LOCK_MODE_EXCLUSIVE

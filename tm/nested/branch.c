@@ -154,6 +154,21 @@ int branches_borrow(struct node *child)
     return TENON_OK;
 }
 
+void branches_reconnect_idle(struct tree *tree)
+{
+    struct transaction *transaction = tree->transaction;
+    resource_set enlisted = transaction_enlisted(transaction);
+    struct saved_error before;
+    error_save(&before);
+    for (size_t i = 0; i < tree->branch_count; i++) {
+        if (!contains(enlisted, i) && !is_bound_to_thread(&transaction->links[i])) {
+            (void)installation_open_link(transaction->manager->installation,
+                                         &transaction->links[i]);
+        }
+    }
+    error_restore(&before);
+}
+
 void branches_offer(struct node *node)
 {
     for (size_t i = 0; i < node->tree->branch_count; i++) {

@@ -23,6 +23,10 @@ int branches_take_all(struct node *top);
 /* Gives a new sequential child what its parent holds, since the parent's handles stay in use. */
 int branches_borrow(struct node *child);
 
+/* Before a tree's first spawn: mends the connections that have not joined yet, which no other
+ * thread could. One that stays broken is the concern only of a child that wants it. */
+void branches_reconnect_idle(struct tree *tree);
+
 /* Lets the node's spawned children have what it holds, except what is bound to its thread. */
 void branches_offer(struct node *node);
 

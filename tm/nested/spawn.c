@@ -113,6 +113,10 @@ static int start(struct node *parent, tenon_sub *child)
     if (child->node == NULL) {
         return result;
     }
+    if (!parent->tree->has_spawned) {
+        parent->tree->has_spawned = true;
+        branches_reconnect_idle(parent->tree);
+    }
     child->node->is_spawned = true;
     parent->tree->running_threads++;
     /* It runs the application's code, so unlike the library's threads it keeps the signal mask. */
@@ -146,7 +150,9 @@ int tenon_sub_spawn(tenon_sub **child, int (*work)(void *), void *arg)
     }
     made->work = work;
     made->argument = arg;
+    int cancellation = defer_cancellation();
     result = start(parent, made);
+    restore_cancellation(cancellation);
     if (result != TENON_OK) {
         free(made);
         return result;

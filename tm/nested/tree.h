@@ -46,6 +46,7 @@ struct tree {
     struct node *outer; /* the thread's node before, if this is the tree of a unit inside another */
     atomic_bool is_ending; /* tx_rollback has begun */
     atomic_uint running_threads;
+    bool has_spawned; /* set before any other thread exists */
 
     pthread_mutex_t mutex;
     struct process_locks *process_locks; /* NULL until it takes a named lock */
