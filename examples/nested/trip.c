@@ -24,7 +24,7 @@ static bool take_seat(const char *leg)
     if (statement == NULL) {
         return false;
     }
-    const char *sql = "UPDATE flight SET free = free - 1 WHERE leg = ?";
+    const char *sql = "UPDATE flight SET free = free - 1 WHERE leg = ? AND free > 0";
     MYSQL_BIND value = {
         .buffer_type = MYSQL_TYPE_STRING, .buffer = (char *)leg, .buffer_length = strlen(leg)};
     bool taken = mysql_stmt_prepare(statement, sql, strlen(sql)) == 0 &&

@@ -17,3 +17,6 @@ target_compile_definitions(test_nested PRIVATE
 tenon_test(lock_processes LIBRARIES nested_fixture LABELS integration
            SOURCES integration/lock_processes_test.c)
 add_dependencies(test_lock_processes tenon-sqlite)
+
+tenon_test_on_mysql(nested)
+tenon_test_on_mysql(lock_processes)

@@ -22,6 +22,9 @@ static void start_servers(void)
 {
     servers[MARIADB] = server_start(SERVER_MARIADB, NULL);
     servers[POSTGRESQL] = server_start(SERVER_POSTGRESQL, NULL);
+    if (server_is_mysql()) {
+        server_sql(servers[MARIADB], "SET GLOBAL show_compatibility_56 = ON"); /* global_status */
+    }
     for (int database = 0; database < DATABASES; database++) {
         server_sql(servers[database], "CREATE TABLE item (id INT PRIMARY KEY, amount BIGINT)");
         for (int id = 0; id < ITEMS; id++) {
