@@ -1,5 +1,3 @@
-pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET GLOBAL jansson)
-
 add_executable(tenon-cli
   arguments.c help.c json.c main.c outcome.c output.c section.c text.c workspace.c
   survey_json.c survey_text.c

@@ -199,7 +199,7 @@ static bool is_dialect(const struct config_resource *resource, const char *name)
 
 static bool same_pattern(const struct pattern *left, const struct pattern *right)
 {
-    bool same = left->parameters.count == right->parameters.count;
+    bool same = right->pieces != NULL && left->parameters.count == right->parameters.count;
     for (size_t i = 0; same && i < left->parameters.count; i++) {
         same = strcmp(left->pieces[i], right->pieces[i]) == 0;
     }

@@ -15,6 +15,7 @@ target_sources(tenon_core PRIVATE
 if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/nested/CMakeLists.txt)
   add_subdirectory(nested)
 endif()
+add_subdirectory(saga)
 if(TENON_CRASH_POINTS)
   target_sources(tenon_core PRIVATE base/crash_point.c)
 endif()

@@ -32,7 +32,8 @@ tenon_sql_status sql_run(struct link *link, struct sql *sql)
     pieces[0] = strsep(&rest, "?");
     while (rest != NULL && statement.parameter_count < SQL_MAX_PARAMETERS) {
         const char *value = sql->parameters[statement.parameter_count];
-        values[statement.parameter_count++] = (tenon_value){.data = value, .length = strlen(value)};
+        values[statement.parameter_count++] =
+            (tenon_value){.data = value, .length = value != NULL ? strlen(value) : 0};
         pieces[statement.parameter_count] = strsep(&rest, "?");
     }
     tenon_sql_status status = adapter->execute(link->session, &statement, &sql->rows);

@@ -1,0 +1,13 @@
+pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET GLOBAL jansson)
+target_link_libraries(tenon_core PUBLIC PkgConfig::JANSSON)
+
+# Only its header: the library is loaded by the first HTTP step.
+pkg_check_modules(CURL REQUIRED libcurl>=7.80)
+target_include_directories(tenon_core SYSTEM PRIVATE ${CURL_INCLUDE_DIRS})
+
+target_sources(tenon_core PRIVATE
+  condition.c event.c plan.c registration.c run.c value.c
+  catalog.c journal.c tables.c
+  action.c handler.c http.c http_client.c
+  crew.c drive.c driver.c peers.c settle.c task.c task_work.c
+  api.c engine.c saga.c sweep.c view.c)
