@@ -16,6 +16,7 @@ enum {
     STOCK = 5
 };
 
+static const char program[] = BUILD_FOLDER "/bin/trip-mixed";
 static struct server *servers[SERVERS];
 
 static void start_servers(void)
@@ -63,8 +64,8 @@ static const struct command_result *book(const char *traveller, int sold_out)
 {
     const char *items[SERVERS + 1] = {"plenty", "plenty", "plenty"};
     items[sold_out] = "none";
-    return command_run((const char *[]){BUILD_FOLDER "/bin/trip-mixed", traveller, items[AIRLINE],
-                                        items[HOTEL], items[CARS], NULL});
+    return command_run(
+        (const char *[]){program, traveller, items[AIRLINE], items[HOTEL], items[CARS], NULL});
 }
 
 static void assert_everywhere(long bookings, long prepared)
