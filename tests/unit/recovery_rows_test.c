@@ -1,5 +1,6 @@
 /* The rules of the decision table, on SQLite beside scripted resource managers. */
 #include "tests/unit/tx_support.h"
+#include "tm/base/crash_point.h"
 #include "tm/log/row_store.h"
 
 #define HOURS(count) ((count)*3600000L)
@@ -94,11 +95,11 @@ START_TEST(a_retired_row_binds_a_branch_that_comes_back_for_a_month)
     crash_commit_at("commit.decided");
     struct txid id = only_case(recover())->id;
     assert_committed(1);
-    clock_skip(HOURS(29 * 24));
+    clock_skip(HOURS(29 * 24L));
     (void)recover();
     plant_branches(&id, "ab");
     ck_assert_int_eq(only_case(recover())->state, CASE_COMMITTED);
-    clock_skip(HOURS(2 * 24));
+    clock_skip(HOURS(2 * 24L));
     (void)recover();
     ck_assert_int_eq(rows_in_state("retired") + rows_in_state("commit"), 0);
 }
@@ -117,7 +118,7 @@ START_TEST(a_coordinator_that_was_fenced_cannot_commit)
     expect(tx_begin(), TX_OK);
     struct txid id = current_id();
     expect(with_table(fence, &id), VERDICT_ABORT);
-    clock_skip(HOURS(7 * _i));
+    clock_skip(HOURS(7L * _i));
     (void)recover();
     ck_assert_int_eq(rows_in_state("refused"), _i == 0);
 
@@ -138,6 +139,26 @@ START_TEST(a_decision_that_needed_a_second_try_is_retired)
     rm_script('b', RM_COMMIT, XAER_RMFAIL, 1);
     commit_one();
     expect(tx_close(), TX_OK);
+    ck_assert_int_eq(rows_in_state("retired"), 1);
+}
+END_TEST
+
+static void recover_at_the_decision(const char *point)
+{
+    if (strcmp(point, "commit.decided") == 0) {
+        crash_point_set_hook(NULL);
+        ck_assert_int_eq(only_case(recover())->state, CASE_COMMITTED);
+    }
+}
+
+START_TEST(a_coordinator_that_recovery_overtakes_succeeds_and_leaves_the_row_retired)
+{
+    install_with_tables();
+    expect(tx_open(), TX_OK);
+    crash_point_set_hook(recover_at_the_decision);
+    commit_one();
+    expect(tx_close(), TX_OK);
+    assert_committed(1);
     ck_assert_int_eq(rows_in_state("retired"), 1);
 }
 END_TEST
@@ -175,6 +196,8 @@ Suite *test_suite(void)
     tcase_add_test(tests, a_retired_row_binds_a_branch_that_comes_back_for_a_month);
     tcase_add_loop_test(tests, a_coordinator_that_was_fenced_cannot_commit, 0, 2);
     tcase_add_test(tests, a_decision_that_needed_a_second_try_is_retired);
+    tcase_add_test(tests,
+                   a_coordinator_that_recovery_overtakes_succeeds_and_leaves_the_row_retired);
     tcase_add_test(tests, a_note_may_be_written_twice_through_a_driver_with_vague_errors);
     return suite;
 }

@@ -73,8 +73,8 @@ static int confirm_gone(struct link *link, const XID *xid, int result)
 
 static int check_phase_two(const struct run *run, size_t index, int result)
 {
-    const struct completion *completion = run->completion;
-    const struct machine_branch *branch = &completion->machine.branches[index];
+    struct completion *completion = run->completion;
+    struct machine_branch *branch = &completion->machine.branches[index];
     const struct store_ops *ops = completion->store->ops;
     bool is_commit = completion->machine.call == TENON_XA_COMMIT;
 
@@ -83,9 +83,8 @@ static int check_phase_two(const struct run *run, size_t index, int result)
         return result;
     }
     result = confirm_gone(link_of(run, index), &completion->branches[index].xid, result);
-    if (result == XAER_NOTA && is_commit && !branch->was_asked && ops->was_recovered != NULL &&
-        ops->was_recovered(completion->store, run->links, &completion->id)) {
-        return XA_OK;
+    if (result == XAER_NOTA && is_commit && !branch->was_asked && ops->was_recovered != NULL) {
+        branch->was_asked = ops->was_recovered(completion->store, run->links, &completion->id);
     }
     return result;
 }
