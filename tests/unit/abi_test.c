@@ -20,32 +20,33 @@ struct fact {
     long wanted;
 };
 
-/* Doubling shows a macro that lacks its parentheses. */
-/* NOLINTNEXTLINE(bugprone-macro-parentheses) */
+/* Doubling shows a macro that lacks its parentheses, and a type cannot have any. */
+/* NOLINTBEGIN(bugprone-macro-parentheses) */
 #define VALUE(name, wanted)          \
     {                                \
 #name, 2L * name / 2, wanted \
     }
-#define FLAG(name, wanted)                                                                 \
-    {                                                                                      \
-#name, _Generic(name, long : (name), unsigned long : (name), default : -1), wanted \
-    }
-#define LAYOUT(what, lp64, ilp32)                                 \
-    {                                                             \
-#what, (long)(what), sizeof(long) == 8 ? (lp64) : (ilp32) \
-    }
-/* NOLINTNEXTLINE(bugprone-macro-parentheses): a type cannot have them */
 #define TYPE(expression, type)                                      \
     {                                                               \
 #expression, _Generic(expression, type : 1, default : 0), 1 \
     }
+/* NOLINTEND(bugprone-macro-parentheses) */
+#define FLAG(name, wanted)                                                                   \
+    {                                                                                        \
+#name, _Generic((name), long : (name), unsigned long : (name), default : -1), wanted \
+    }
+#define LAYOUT(what, lp64, ilp32)                                      \
+    {                                                                  \
+#what, (long)(what), IS_LP64 *(lp64) + (1 - IS_LP64) * (ilp32) \
+    }
+#define IS_LP64 ((long)(sizeof(long) == 8))
 
 typedef struct xa_switch_t xa_switch;
 typedef int (*info_entry)(char *, int, long);
 typedef int (*xid_entry)(XID *, int, long);
 
-static const XID xid;
-static const xa_switch entries;
+extern const XID xid;
+extern const xa_switch entries;
 
 static const struct fact facts[] = {
     VALUE(XIDDATASIZE, 128),

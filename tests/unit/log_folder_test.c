@@ -232,7 +232,14 @@ START_TEST(a_frame_has_the_documented_bytes)
                                  "\3\0a,b";
     unsigned char bytes[sizeof wanted - 1];
     struct record record = {RECORD_COMMIT, 7, 0x0102030405060708, "a,b", 3};
-    struct frame frame = {LOG_VERSION, 3, 2, FRAME_APPEND, 7, 16, 18, 9, NULL};
+    struct frame frame = {.version = LOG_VERSION,
+                          .number = 3,
+                          .checkpoint = 2,
+                          .kind = FRAME_APPEND,
+                          .term = 7,
+                          .file_pages = 16,
+                          .length = 18,
+                          .page = 9};
     record_encode(bytes + FRAME_HEADER, &record);
     frame_encode(bytes, &frame, log_file_seed(&(struct log_address){.identity = 5, .slot = 6}));
 

@@ -101,7 +101,7 @@ START_TEST(recovery_lists_foreign_xids_exactly_and_leaves_them)
     ck_assert_uint_eq(survey->foreign_count, COUNT_OF(foreign));
     for (int i = 0; i < COUNT_OF(foreign); i++) {
         ck_assert_int_eq(survey->foreign[i].resource, 1);
-        ck_assert_mem_eq(&survey->foreign[i].xid, &foreign[i], sizeof(XID));
+        ck_assert_int_eq(memcmp(&survey->foreign[i].xid, &foreign[i], sizeof(XID)), 0);
     }
     ck_assert_int_eq(rm_facts('b').prepared, COUNT_OF(foreign));
 }

@@ -41,9 +41,9 @@ enum frame_kind {
 };
 
 struct frame {
-    uint32_t version;
     uint64_t number;
     uint64_t checkpoint;
+    uint32_t version;
     uint32_t kind;
     uint32_t term;
     uint32_t file_pages;
@@ -54,8 +54,8 @@ struct frame {
 
 enum record_type {
     RECORD_COMMIT = 1,
-    RECORD_DONE = 2,   /* its coordinator finished every branch */
-    RECORD_RETIRED = 3 /* recovery did; the decision is remembered */
+    RECORD_DONE = 2,   /* its coordinator finished every branch at the first try */
+    RECORD_RETIRED = 3 /* finished otherwise; the decision is remembered */
 };
 
 struct record {
