@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "config/dataset.h"
 #include "config/workflow_reader.h"
 #include "config/xml_schema.h"
 #include "config/xml_value.h"
@@ -93,7 +94,10 @@ static bool read_files(struct reader *reader, const struct xml_file *files)
         reader_allocate(reader, count_all(reader, files, "action"), sizeof(struct action));
     definitions->workflows =
         reader_allocate(reader, count_all(reader, files, "workflow"), sizeof(struct workflow));
+    definitions->datasets =
+        reader_allocate(reader, count_all(reader, files, "dataset"), sizeof(struct dataset));
     bool ok = definitions->actions != NULL && definitions->workflows != NULL &&
+              definitions->datasets != NULL && read_all(reader, files, "dataset", read_dataset) &&
               read_all(reader, files, "action", add_action) &&
               read_all(reader, files, "workflow", add_workflow);
     for (size_t i = 0; ok && i < definitions->workflow_count; i++) {

@@ -69,6 +69,7 @@ struct operation {
             uint64_t least_rows, most_rows;
         } sql;
         const char *handler;
+        const struct declared_change *change; /* see dataset.h */
         struct {
             const char *method;
             struct pattern url;
@@ -189,6 +190,8 @@ struct definitions {
     size_t action_count;
     struct workflow *workflows;
     size_t workflow_count;
+    struct dataset *datasets; /* see dataset.h */
+    size_t dataset_count;
     struct names warnings; /* each is "file:line: cause" */
     struct allocation *allocations;
 };

@@ -12,8 +12,7 @@ static bool read_handler(struct reader *reader, const xmlNode *element, struct o
            reader_names(reader, element, "sets", &operation->sets);
 }
 
-static bool add_needs(struct reader *reader, struct operation *operation,
-                      const struct pattern *pattern)
+bool add_needs(struct reader *reader, struct operation *operation, const struct pattern *pattern)
 {
     bool ok = true;
     for (size_t i = 0; ok && i < pattern->parameters.count; i++) {

@@ -57,10 +57,19 @@ bool read_pattern(struct reader *reader, const xmlNode *element, const char *nam
                   struct pattern *pattern);
 bool read_condition(struct reader *reader, const xmlNode *element, struct condition *condition);
 
+/* workflow_action.c: the pattern's parameters are among what the operation reads. */
+bool add_needs(struct reader *reader, struct operation *operation, const struct pattern *pattern);
+
+/* workflow_sql.c: refuses a resource that a unit could not run SQL on. `index` may be -1. */
+bool check_resource(const struct reader *reader, const xmlNode *element, const char *name,
+                    int index);
+
 /* One file each */
 
 bool read_sql(struct reader *reader, const xmlNode *element, struct operation *operation);
 bool read_action(struct reader *reader, const xmlNode *element, struct action *action);
+bool read_dataset(struct reader *reader, const xmlNode *element);
+bool read_change(struct reader *reader, const xmlNode *element, struct operation *operation);
 bool read_nodes(struct reader *reader, struct workflow *workflow);
 bool check_workflow(struct reader *reader, const struct workflow *workflow);
 

@@ -246,8 +246,8 @@ static bool split_for(struct statement *statement, int resource_index, struct pa
     return split(statement, pattern);
 }
 
-static bool check_resource(const struct reader *reader, const xmlNode *element, const char *name,
-                           int index)
+bool check_resource(const struct reader *reader, const xmlNode *element, const char *name,
+                    int index)
 {
     const struct config *config = reader->config;
     if (index < 0) {

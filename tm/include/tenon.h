@@ -30,7 +30,8 @@ enum {
     TENON_ETIMEOUT = -7,    /* a wait ran out */
     TENON_EDEADLOCK = -8,   /* the wait could never end */
     TENON_EROLLEDBACK = -9, /* the work was rolled back, or can only be rolled back */
-    TENON_ELIMIT = -10      /* a documented limit was reached */
+    TENON_ELIMIT = -10,     /* a documented limit was reached */
+    TENON_ECONFLICT = -11   /* the rules of a dataset refuse a change */
 };
 
 /* The library's version, as "major.minor.patch". */
