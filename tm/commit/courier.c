@@ -60,6 +60,9 @@ void courier_deliver_now(struct courier *courier, struct parcel *parcel, struct 
     struct store *store = completion->store;
 
     completion_finish(completion, links);
+    if (machine->is_written && machine->decision == DECISION_OPEN) {
+        store->has_doubted = true;
+    }
     if (!machine->is_finished) {
         let_go_of_branches(completion, links);
     } else if (machine->is_written && machine->decision == DECISION_COMMIT) {

@@ -134,9 +134,20 @@ enum standing row_visit_standing(struct visit *visit, const struct txid *id, boo
     return standing;
 }
 
+/* A fence needs SQLite's one write lock, whose holder may be waiting for the very branch that is
+ * being judged. What this process has let go of, it will never decide, so there a read is enough.
+ */
+static bool needs_fence(const struct visit *visit, const struct txid *id)
+{
+    struct row_store *rows = row_store_of(visit->store);
+    return link_describe(link_of(visit))->dialect != TENON_DIALECT_SQLITE ||
+           id->coordinator != lease_coordinator(&rows->lease) ||
+           store_is_claimed(visit->store, id) || visit->store->has_doubted;
+}
+
 enum verdict row_visit_judge(struct visit *visit, const struct txid *id)
 {
-    if (!visit->read_only) {
+    if (!visit->read_only && needs_fence(visit, id)) {
         return row_fence(link_of(visit), id);
     }
     struct txid_text key = txid_format(id);

@@ -125,6 +125,7 @@ struct store {
     enum place place;
     _Atomic uint64_t identity; /* 0 until it is known */
     _Atomic uint64_t last_sequence;
+    atomic_bool has_doubted; /* this process let go of a transaction not knowing its decision */
     pthread_mutex_t claims_mutex;
     struct claim *claims;
 };
