@@ -1,7 +1,10 @@
 /* The connection string, and keeping its secrets out of messages. */
+#include <pthread.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 #include "rm-adapters/odbc/link.h"
 
@@ -111,6 +114,51 @@ static bool is_lasting(const struct link *link)
            strncmp(link->sqlstate, "42", 2) == 0;
 }
 
+static pthread_mutex_t login_turn = PTHREAD_MUTEX_INITIALIZER;
+
+static void free_login_turn(void)
+{
+    pthread_mutex_init(&login_turn, NULL);
+}
+
+__attribute__((constructor)) static void guard_login_turn_across_fork(void)
+{
+    (void)pthread_atfork(NULL, NULL, free_login_turn);
+}
+
+/* False once a single login has kept the turn for half a second: its server may be silent. */
+static bool take_login_turn(void)
+{
+    const long half_second_ns = 500000000;
+    static atomic_uint turns_taken;
+    unsigned before;
+    do {
+        struct timespec limit;
+        (void)clock_gettime(CLOCK_REALTIME, &limit);
+        limit.tv_sec += limit.tv_nsec >= half_second_ns;
+        limit.tv_nsec += limit.tv_nsec >= half_second_ns ? -half_second_ns : half_second_ns;
+        before = turns_taken;
+        if (pthread_mutex_timedlock(&login_turn, &limit) == 0) {
+            turns_taken++;
+            return true;
+        }
+    } while (turns_taken != before);
+    return false;
+}
+
+/* psqlODBC calls setlocale during a login, which frees the name that another thread's login is
+ * reading. */
+static SQLRETURN connect_in_turn(SQLHDBC handle, char *text)
+{
+    bool has_turn = take_login_turn();
+    SQLRETURN result = SQLDriverConnect(handle, NULL, (SQLCHAR *)text, SQL_NTS, NULL, 0, NULL,
+                                        SQL_DRIVER_NOPROMPT);
+    if (has_turn) {
+        pthread_mutex_unlock(&login_turn);
+    }
+    return result;
+}
+
 int link_log_in(struct link *link, const struct driver_options *options, const char *extra,
                 long timeout_ms)
 {
@@ -131,8 +179,7 @@ int link_log_in(struct link *link, const struct driver_options *options, const c
     }
 
     (void)link_set(link, SQL_ATTR_LOGIN_TIMEOUT, (SQLULEN)(timeout_ms + 999) / 1000);
-    SQLRETURN result = SQLDriverConnect(link->handle, NULL, (SQLCHAR *)text, SQL_NTS, NULL, 0, NULL,
-                                        SQL_DRIVER_NOPROMPT);
+    SQLRETURN result = connect_in_turn(link->handle, text);
     link->connected =
         link_check(link, result, SQL_HANDLE_DBC, link->handle) && result != SQL_NO_DATA;
     if (!link->connected) {
