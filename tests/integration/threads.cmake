@@ -1,0 +1,1 @@
+tenon_bank_test(threads SOURCES integration/threads.c LABELS threads)
