@@ -23,6 +23,7 @@ int postgresql_xa_learn(struct postgresql_facts *facts,
     *facts = (struct postgresql_facts){
         .info = {.server = facts->server,
                  .dialect = TENON_DIALECT_POSTGRESQL,
+                 .session_id = strtoull(row[FACT_PID], NULL, 10),
                  .warnings = facts->warnings},
         .pid = strtol(row[FACT_PID], NULL, 10),
     };

@@ -112,6 +112,7 @@ static void describe_server(struct driver_connection *connection, MYSQL_RES *set
             can_detach(connection, settings) ? PROTOCOL_DETACHING : PROTOCOL_PINNED;
     }
     info->pinned_by_prepare = connection->protocol == PROTOCOL_PINNED;
+    info->session_id = connection->id;
 }
 
 /* A missing grant should show now, and not when there is something to recover. */

@@ -136,6 +136,10 @@ int mysql_survey(struct driver_connection *connection)
     state->needs_procedure = !version.mariadb && strcasestr(driver, "myodbc") == NULL;
     connection->info = &state->info;
     mark_session(connection);
+    struct row own = {{""}};
+    if (connection_ask(connection, "SELECT CONNECTION_ID()", &own)) {
+        state->info.session_id = strtoull(own.text[0], NULL, 10);
+    }
 
     /* Nothing may be prepared on a server that recovery could not scan. */
     struct xid_list list = {.count = 0};

@@ -129,6 +129,7 @@ int transaction_begin_empty(struct transaction *transaction, struct manager *man
     transaction->manager = manager;
     transaction->links = links;
     transaction->store = store;
+    transaction->top = transaction;
     transaction->timeout = timeout;
     transaction->layer = NULL;
     transaction->layer_state = NULL;

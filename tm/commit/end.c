@@ -57,10 +57,15 @@ static void explain(const struct completion *completion, struct ending ending)
         [TENON_OUTCOME_COMMITTED] = "was committed",
         [TENON_OUTCOME_PENDING] = "is committed, and recovery will finish delivering that",
         [TENON_OUTCOME_ROLLED_BACK] = "was rolled back",
+        [TENON_OUTCOME_COMPENSATING] =
+            "was rolled back, but some compensations have yet to succeed",
         [TENON_OUTCOME_MIXED] = "is partly committed and partly rolled back; see 'tenon status'",
         [TENON_OUTCOME_IN_DOUBT] = "is in doubt; look at the data before repeating it"};
 
-    if (ending.tx_result == TX_OK) {
+    if (ending.tx_result == TX_OK && ending.outcome == TENON_OUTCOME_COMPENSATING) {
+        (void)fail(TX_OK, "transaction %s %s", txid_format(&completion->id).text,
+                   summaries[ending.outcome]);
+    } else if (ending.tx_result == TX_OK) {
         error_clear();
     } else {
         (void)fail(ending.tx_result, "%.800s; transaction %s %s", completion->cause.text,
@@ -111,7 +116,7 @@ static struct ending complete(struct transaction *transaction, bool wants_commit
         reconnect_interrupted(transaction);
     }
     if (transaction->layer != NULL) {
-        transaction->layer->after_end(transaction->layer_state, ending.outcome);
+        ending.outcome = transaction->layer->after_end(transaction->layer_state, ending.outcome);
     }
     pthread_mutex_destroy(&transaction->mutex);
     explain(completion, ending);

@@ -24,8 +24,9 @@ struct transaction_layer {
      * interrupted. It should end the waits of the transaction's threads. */
     void (*on_cancel)(void *state);
 
-    /* After phase two, which is never left to the courier if there is a layer. Frees `state`. */
-    void (*after_end)(void *state, tenon_outcome outcome);
+    /* After phase two, which is never left to the courier if there is a layer. Frees `state`, and
+     * returns the outcome to report. */
+    tenon_outcome (*after_end)(void *state, tenon_outcome outcome);
 
     /* In place of transaction_enlist, when a thread fetches a handle, calls tenon_enlist, or a
      * resource calls ax_reg. It returns TENON_OK once the thread may use that branch. */

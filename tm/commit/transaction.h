@@ -18,6 +18,7 @@ struct transaction {
     struct manager *manager;
     struct link *links; /* one for each resource */
     struct store *store;
+    struct transaction *top; /* itself, unless it is an open child */
     struct txid id;
     TRANSACTION_TIMEOUT timeout;
     struct watch watch;           /* if there is a timeout */

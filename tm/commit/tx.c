@@ -23,7 +23,7 @@ enum place_in_table {
 static bool is_lent_a_transaction(const struct context *context)
 {
     const struct transaction *current = transaction_current();
-    return current != NULL && (context == NULL || current != &context->transaction);
+    return current != NULL && (context == NULL || current->top != &context->transaction);
 }
 
 static int refuse_in_child(const char *call)

@@ -123,7 +123,10 @@ tenon_outcome unit_commit(struct unit *unit)
         return TENON_OUTCOME_ROLLED_BACK;
     }
     transaction_set_current(unit->outer);
-    return ending.outcome;
+    /* Compensations that are left are no concern of whoever ran the unit. */
+    unit->outcome =
+        ending.outcome == TENON_OUTCOME_COMPENSATING ? TENON_OUTCOME_ROLLED_BACK : ending.outcome;
+    return unit->outcome;
 }
 
 void unit_roll_back(struct unit *unit)
@@ -131,6 +134,7 @@ void unit_roll_back(struct unit *unit)
     struct saved_error cause;
     error_save(&cause);
     (void)transaction_roll_back(&unit->transaction);
+    unit->outcome = TENON_OUTCOME_ROLLED_BACK;
     transaction_set_current(unit->outer);
     error_restore(&cause);
 }

@@ -38,6 +38,7 @@ int workspace_link(struct workspace *workspace, size_t resource, struct link **l
 struct unit {
     struct transaction transaction;
     struct transaction *outer; /* the thread's current transaction before and after */
+    tenon_outcome outcome;     /* once it has ended */
 };
 
 /* Enlists nothing yet. The unit becomes the thread's current transaction, so handle calls reach it

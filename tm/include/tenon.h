@@ -51,7 +51,8 @@ typedef enum tenon_outcome {
     TENON_OUTCOME_PENDING,     /* committed for good; some resource has yet to be told */
     TENON_OUTCOME_ROLLED_BACK, /* no resource has committed, and none will */
     TENON_OUTCOME_MIXED,       /* a resource went against the decision */
-    TENON_OUTCOME_IN_DOUBT     /* not known; look before repeating the work */
+    TENON_OUTCOME_IN_DOUBT,    /* not known; look before repeating the work */
+    TENON_OUTCOME_COMPENSATING /* rolled back; an open child's compensation is being retried */
 } tenon_outcome;
 
 /* What became of the transaction that this thread ended last. After TX_HAZARD it tells
@@ -71,10 +72,13 @@ enum {
 };
 
 typedef enum tenon_sub_kind {
-    TENON_CLOSED = 0 /* its commit is final only when the top level commits */
+    TENON_CLOSED = 0, /* its commit is final only when the top level commits */
+    TENON_OPEN =
+        1 /* it commits at once, on connections of its own, and is undone by compensation */
 } tenon_sub_kind;
 
-/* Begins a child on this thread. The handles that its parent may use stay usable. */
+/* Begins a child on this thread. In a closed child, the handles that its parent may use stay
+ * usable. An open child fetches its own, which last until it ends. */
 int tenon_sub_begin(tenon_sub_kind kind);
 
 /* Ends the child that tenon_sub_begin began, giving its work and locks to its parent.
@@ -85,6 +89,15 @@ int tenon_sub_commit(void);
 /* Ends that child, undoing its whole subtree; spawned children are cancelled and waited for.
  * TENON_EROLLEDBACK if it has ended but the top level can now only roll back. */
 int tenon_sub_rollback(void);
+
+/* In an open child: says what undoes it, in place of its descendants' compensations. `action` is an
+ * <action> or a registered handler; `params` is name, value, ..., NULL, or just NULL. It is
+ * registered by the child's commit. Several run last to first. */
+int tenon_sub_compensate(const char *action, const char *const *params);
+
+/* Has an action run, at least once, after the top level has committed; and never if this
+ * transaction or an ancestor rolls back. The arguments are as above. */
+int tenon_defer(const char *action, const char *const *params);
 
 typedef struct tenon_sub tenon_sub;
 

@@ -50,6 +50,7 @@ typedef struct tenon_session_info {
     int pinned_by_prepare;       /* a prepared branch stays with this session until it is finished;
                                     xa_close lets go of it */
     int clustered;               /* several writable nodes, so a session lock excludes nobody */
+    uint64_t session_id;         /* the server's number for this connection, or 0 */
     const char *const *warnings; /* settings that can lose data; ends with NULL */
 } tenon_session_info;
 

@@ -86,6 +86,14 @@ int schema_read_identity(const struct schema *schema, struct link *link, uint64_
     return result;
 }
 
+int schema_is_installed(const struct schema *schema, struct link *link, bool *is_installed)
+{
+    struct stamp stamp;
+    int result = read_stamp(schema, link, &stamp);
+    *is_installed = stamp.version != 0;
+    return result;
+}
+
 static tenon_sql_status probe(const struct schema_table *table, struct link *link)
 {
     struct statement statement;

@@ -378,6 +378,17 @@ void lock_revert_named(struct locker *locker, const char *name, enum lock_mode b
     leave_table();
 }
 
+void lock_release(struct locker *locker, struct lock *lock)
+{
+    enter_table();
+    struct lock_claim *claim = find_claim(lock, locker);
+    if (claim != NULL) {
+        unlink_claim(claim);
+        free(claim);
+    }
+    leave_table();
+}
+
 void lock_offer(struct locker *locker, struct lock *lock)
 {
     enter_table();

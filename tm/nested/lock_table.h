@@ -108,6 +108,9 @@ enum lock_verdict lock_wait(struct locker *locker, int64_t deadline);
 /* Takes back the grant that lock_request_named has just made. */
 void lock_revert_named(struct locker *locker, const char *name, enum lock_mode before);
 
+/* Gives up a lock that is about to cease to exist. */
+void lock_release(struct locker *locker, struct lock *lock);
+
 /* Turns holding into retaining. False if the locker does neither. */
 void lock_offer(struct locker *locker, struct lock *lock);
 bool lock_offer_named(struct locker *locker, const char *name);

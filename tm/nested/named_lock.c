@@ -1,5 +1,6 @@
 /* A named lock is first won in this process's table, and then against the other processes. */
 #include "tm/commit/context.h"
+#include "tm/nested/open.h"
 #include "tm/nested/tree.h"
 
 enum {
@@ -8,16 +9,26 @@ enum {
 
 static int try_against_processes(struct node *node, const char *name, enum lock_mode mode)
 {
-    struct tree *tree = node->tree;
+    struct tree *tree = node->tree->root;
+    struct process_hold *hold = NULL;
     int result = TENON_OK;
     pthread_mutex_lock(&tree->mutex);
     if (tree->process_locks == NULL) {
         result = process_locks_enter(tree->transaction, &tree->process_locks);
     }
     if (result == TENON_OK) {
-        result = process_locks_take(tree->process_locks, name, mode, &node->holds);
+        result = process_locks_take(tree->process_locks, name, mode, &hold);
     }
     pthread_mutex_unlock(&tree->mutex);
+    /* Only now: its last holder may have left it to a compensation just before letting go. */
+    result = result == TENON_OK ? open_check_lock(tree, name, mode) : result;
+    if (result == TENON_OK) {
+        pthread_mutex_lock(&tree->mutex);
+        process_holds_join(&node->holds, hold);
+        pthread_mutex_unlock(&tree->mutex);
+    } else if (hold != NULL) {
+        process_locks_drop(tree->process_locks, hold);
+    }
     if (result == TENON_EROLLEDBACK) {
         transaction_doom(tree->transaction);
     }
@@ -34,7 +45,9 @@ static int win_against_processes(struct node *node, const char *name, enum lock_
             return result;
         }
         if (lock_deadline_in(0) >= deadline) {
-            return fail(TENON_ETIMEOUT, "lock '%.200s' is in use by another process", name);
+            return fail(TENON_ETIMEOUT,
+                        "lock '%.200s' is in use by another process, or kept for a compensation",
+                        name);
         }
         int64_t next_try = lock_deadline_in(pause_ms);
         if (!locker_pause(&node->locker, next_try < deadline ? next_try : deadline)) {
@@ -45,7 +58,7 @@ static int win_against_processes(struct node *node, const char *name, enum lock_
 
 static int acquire(struct node *node, const char *name, enum lock_mode mode, long timeout_ms)
 {
-    int result = transaction_check(node->tree->transaction);
+    int result = tree_check(node->tree);
     if (result != TENON_OK) {
         return result;
     }
@@ -96,7 +109,7 @@ static int offer(struct node *node, const char *name)
     if (!lock_offer_named(&node->locker, name)) {
         return fail(TENON_ESTATE,
                     "tenon_lock_offer: this %stransaction does not have lock '%.200s'",
-                    node->parent != NULL ? "sub" : "", name);
+                    node->depth > 0 ? "sub" : "", name);
     }
     return TENON_OK;
 }

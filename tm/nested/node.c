@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "tm/nested/branch.h"
+#include "tm/nested/open.h"
 #include "tm/nested/spawn.h"
 
 static _Thread_local struct node *innermost;
@@ -22,8 +23,9 @@ struct node *node_set_current(struct node *node)
 
 int node_create(struct tree *tree, struct node *parent, struct node **node)
 {
+    struct node *above = parent != NULL ? parent : tree->host;
     *node = NULL;
-    if (parent != NULL && parent->depth == TENON_MAX_DEPTH) {
+    if (above != NULL && above->depth == TENON_MAX_DEPTH) {
         return fail(TENON_ELIMIT, "subtransactions nest at most %d deep", TENON_MAX_DEPTH);
     }
     struct node *made = calloc(1, sizeof *made + tree->branch_count * sizeof made->floors[0]);
@@ -32,14 +34,15 @@ int node_create(struct tree *tree, struct node *parent, struct node **node)
     }
     made->tree = tree;
     made->parent = parent;
+    made->depth = above != NULL ? above->depth + 1 : 0;
+    made->serial = ++tree->root->last_serial;
     if (parent != NULL) {
-        made->depth = parent->depth + 1;
         made->start = node_level(parent) + 1;
     }
     for (size_t i = 0; i < tree->branch_count; i++) {
         made->floors[i] = NOT_CLAIMED;
     }
-    locker_begin(&made->locker, parent != NULL ? &parent->locker : NULL);
+    locker_begin(&made->locker, above != NULL ? &above->locker : NULL);
     *node = made;
     return TENON_OK;
 }
@@ -47,36 +50,41 @@ int node_create(struct tree *tree, struct node *parent, struct node **node)
 void node_free(struct node *node)
 {
     for (size_t i = 0; i < node->savepoint_count; i++) {
-        free(node->savepoint_names[i]);
+        free(node->savepoints[i].name);
     }
-    free(node->savepoint_names);
+    free(node->savepoints);
     free(node);
 }
 
 int node_check(struct node *node)
 {
-    int result = transaction_check(node->tree->transaction);
+    int result = tree_check(node->tree);
     if (result == TENON_OK && locker_is_cancelled(&node->locker)) {
         result = fail(TENON_EROLLEDBACK, "an ancestor of this subtransaction is rolling back");
     }
     return result;
 }
 
+void node_pass_holds(struct node *node, struct node *heir)
+{
+    struct tree *root = node->tree->root;
+    pthread_mutex_lock(&root->mutex);
+    struct process_hold *holds = node->holds;
+    node->holds = NULL;
+    if (heir != NULL) {
+        process_holds_join(&heir->holds, holds);
+        holds = NULL;
+    }
+    pthread_mutex_unlock(&root->mutex);
+    if (holds != NULL) {
+        process_locks_drop(root->process_locks, holds);
+    }
+}
+
 /* Other processes first: a thread that gets a name here must not find the old hold still there. */
 static void end_locks(struct node *node, bool parent_inherits)
 {
-    struct tree *tree = node->tree;
-    pthread_mutex_lock(&tree->mutex);
-    struct process_hold *holds = node->holds;
-    if (parent_inherits) {
-        process_holds_join(&node->parent->holds, holds);
-        holds = NULL;
-    }
-    pthread_mutex_unlock(&tree->mutex);
-    if (holds != NULL) {
-        process_locks_drop(tree->process_locks, holds);
-    }
-
+    node_pass_holds(node, parent_inherits ? node->parent : NULL);
     branches_pass_up(node, parent_inherits);
     if (parent_inherits) {
         locker_bequeath(&node->locker);
@@ -97,6 +105,9 @@ static void end(struct node *node, bool parent_inherits)
 
 int node_commit(struct node *node)
 {
+    if (node->parent == NULL) {
+        return open_commit(node);
+    }
     int result = node_check(node);
     if (result == TENON_OK) {
         result = branches_release(node, node->start);
@@ -117,12 +128,15 @@ int node_commit(struct node *node)
 int node_roll_back(struct node *node)
 {
     struct tree *tree = node->tree;
+    if (node->parent == NULL) {
+        return open_roll_back(node);
+    }
     spawn_cancel_children(node);
     branches_roll_back(node, node->start);
     branches_trim_to_floors(node);
-    /* In tx_rollback nothing has been undone yet, so the top level keeps the locks until it is. */
-    end(node, tree->is_ending);
-    return transaction_check(tree->transaction);
+    /* What has not been undone yet, as in tx_rollback, stays locked until it is. */
+    end(node, !open_undo(node, 0) || tree->is_ending);
+    return tree_check(tree);
 }
 
 void node_abandon(struct node *node)
@@ -148,7 +162,7 @@ int explain_refusal(struct node *node, enum lock_verdict verdict, const char *ki
     case LOCK_DEADLOCK:
         return fail(TENON_EDEADLOCK,
                     "waiting for %s '%.200s' would be a deadlock; roll back this %stransaction",
-                    kind, name, node->parent != NULL ? "sub" : "");
+                    kind, name, node->depth > 0 ? "sub" : "");
     case LOCK_HELD_BY_ANCESTOR:
         return fail(TENON_EDEADLOCK,
                     "waiting for %s '%.200s' would be a deadlock: an ancestor holds it, and waits "

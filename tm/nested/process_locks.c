@@ -4,6 +4,7 @@
 #include <string.h>
 #include <xxhash.h>
 
+#include "tm/base/array.h"
 #include "tm/base/hash.h"
 #include "tm/commit/service.h"
 #include "tm/log/folder.h"
@@ -214,11 +215,16 @@ static int find_or_take(struct process_locks *locks, const struct site_key *key,
     return TENON_OK;
 }
 
+struct site_key process_lock_key(const char *name, enum lock_mode mode)
+{
+    XXH128_hash_t hash = XXH3_128bits(name, strlen(name));
+    return (struct site_key){hash.high64, hash.low64, mode};
+}
+
 int process_locks_take(struct process_locks *locks, const char *name, enum lock_mode mode,
                        struct process_hold **holds)
 {
-    XXH128_hash_t hash = XXH3_128bits(name, strlen(name));
-    struct site_key key = {hash.high64, hash.low64, mode};
+    struct site_key key = process_lock_key(name, mode);
     struct process_hold *hold = calloc(1, sizeof *hold);
     if (hold == NULL) {
         return fail_no_memory();
@@ -259,4 +265,17 @@ void process_locks_drop(struct process_locks *locks, struct process_hold *holds)
 void process_holds_join(struct process_hold **holds, struct process_hold *more)
 {
     DL_CONCAT(*holds, more);
+}
+
+int process_holds_list(const struct process_hold *holds, struct site_key **keys, size_t *count)
+{
+    for (; holds != NULL; holds = holds->next) {
+        struct site_key *grown = array_grow(*keys, *count, sizeof *grown);
+        if (grown == NULL) {
+            return fail_no_memory();
+        }
+        *keys = grown;
+        grown[(*count)++] = holds->counted->lock.key;
+    }
+    return TENON_OK;
 }

@@ -5,7 +5,7 @@
 #define TENON_PROCESS_LOCKS_H
 
 #include "tm/commit/transaction.h"
-#include "tm/nested/lock_table.h"
+#include "tm/nested/lock_site.h"
 
 struct process_locks;
 struct process_hold; /* a list; NULL is the empty one */
@@ -13,6 +13,8 @@ struct process_hold; /* a list; NULL is the empty one */
 /* The process's, opened if it has none or has lost them. */
 int process_locks_enter(const struct transaction *transaction, struct process_locks **locks);
 void process_locks_leave(struct process_locks *locks);
+
+struct site_key process_lock_key(const char *name, enum lock_mode mode);
 
 /* Adds to `holds`. TENON_ETIMEOUT, without a message, if another process is in the way. */
 int process_locks_take(struct process_locks *locks, const char *name, enum lock_mode mode,
@@ -24,5 +26,8 @@ int process_locks_verify(struct process_locks *locks);
 
 /* Takes constant time. */
 void process_holds_join(struct process_hold **holds, struct process_hold *more);
+
+/* Appends their keys to an array that grows as in tm/base/array.h. */
+int process_holds_list(const struct process_hold *holds, struct site_key **keys, size_t *count);
 
 #endif

@@ -5,6 +5,7 @@
 #include "tm/base/array.h"
 #include "tm/commit/context.h"
 #include "tm/nested/branch.h"
+#include "tm/nested/open.h"
 #include "tm/nested/spawn.h"
 
 static int begin_child(struct node *parent)
@@ -31,14 +32,14 @@ static int begin_child(struct node *parent)
 
 int tenon_sub_begin(tenon_sub_kind kind)
 {
-    if (kind != TENON_CLOSED) {
+    if (kind != TENON_CLOSED && kind != TENON_OPEN) {
         return fail(TENON_EINVAL, "tenon_sub_begin: %d is not a kind of subtransaction", (int)kind);
     }
     struct node *parent;
     int cancellation = defer_cancellation();
     int result = tree_enter("tenon_sub_begin", &parent);
     if (parent != NULL) {
-        result = begin_child(parent);
+        result = kind == TENON_OPEN ? open_begin(parent) : begin_child(parent);
     }
     restore_cancellation(cancellation);
     return result;
@@ -52,7 +53,7 @@ static int refuse_with_children(const char *call)
 static int end_child(const char *call, bool wants_commit)
 {
     struct node *node = node_current();
-    if (node == NULL || node->parent == NULL) {
+    if (node == NULL || node->depth == 0) {
         return fail(TENON_ESTATE, "%s: this thread is not in a subtransaction", call);
     }
     if (node->is_spawned) {
@@ -81,8 +82,8 @@ int tenon_sub_rollback(void)
 static size_t count_up_to(const struct node *node, const char *name)
 {
     size_t count = node->savepoint_count;
-    while (count > 0 && (node->savepoint_names[count - 1] == NULL ||
-                         strcmp(node->savepoint_names[count - 1], name) != 0)) {
+    while (count > 0 && (node->savepoints[count - 1].name == NULL ||
+                         strcmp(node->savepoints[count - 1].name, name) != 0)) {
         count--;
     }
     return count;
@@ -91,19 +92,20 @@ static size_t count_up_to(const struct node *node, const char *name)
 static void keep_savepoints(struct node *node, size_t count)
 {
     while (node->savepoint_count > count) {
-        free(node->savepoint_names[--node->savepoint_count]);
+        free(node->savepoints[--node->savepoint_count].name);
     }
 }
 
 static int add_savepoint(struct node *node, const char *name)
 {
-    char **names = array_grow(node->savepoint_names, node->savepoint_count, sizeof *names);
-    if (names == NULL) {
+    struct savepoint *grown = array_grow(node->savepoints, node->savepoint_count, sizeof *grown);
+    if (grown == NULL) {
         return fail_no_memory();
     }
-    node->savepoint_names = names;
-    names[node->savepoint_count] = strdup(name);
-    if (names[node->savepoint_count] == NULL) {
+    node->savepoints = grown;
+    grown[node->savepoint_count] =
+        (struct savepoint){.name = strdup(name), .serial = ++node->tree->root->last_serial};
+    if (grown[node->savepoint_count].name == NULL) {
         return fail_no_memory();
     }
     node->savepoint_count++;
@@ -135,8 +137,8 @@ static int set_savepoint(struct node *node, const char *name)
     if (result != TENON_OK) {
         branches_trim(node);
     } else if (old > 0) {
-        free(node->savepoint_names[old - 1]);
-        node->savepoint_names[old - 1] = NULL;
+        free(node->savepoints[old - 1].name);
+        node->savepoints[old - 1].name = NULL;
     }
     return result;
 }
@@ -147,11 +149,12 @@ static int return_to_savepoint(struct node *node, const char *name)
     if (count == 0) {
         return fail(TENON_EINVAL,
                     "tenon_savepoint_rollback: this %stransaction has no savepoint '%.200s'",
-                    node->parent != NULL ? "sub" : "", name);
+                    node->depth > 0 ? "sub" : "", name);
     }
     spawn_cancel_children(node);
     keep_savepoints(node, count);
     branches_roll_back(node, node_level(node));
+    (void)open_undo(node, count);
     return node_check(node);
 }
 

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "tm/commit/context.h"
+#include "tm/commit/unit.h"
 #include "tm/nested/branch.h"
 #include "tm/nested/list.h"
 
@@ -64,6 +65,7 @@ static void end_on_thread(tenon_sub *child, bool wants_commit)
     }
     error_save(&child->cause);
     transaction_set_current(NULL);
+    workspace_close_pool();
     node->tree->running_threads--;
 }
 

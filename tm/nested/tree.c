@@ -5,6 +5,7 @@
 
 #include "tm/commit/context.h"
 #include "tm/nested/branch.h"
+#include "tm/nested/open.h"
 #include "tm/nested/spawn.h"
 
 static int before_commit(void *state)
@@ -14,7 +15,10 @@ static int before_commit(void *state)
         return fail(TENON_ESTATE, "tx_commit: a subtransaction is unfinished; commit, roll back or "
                                   "join it first, or call tx_rollback");
     }
-    if (tree->process_locks != NULL && process_locks_verify(tree->process_locks) != TENON_OK) {
+    pthread_mutex_lock(&tree->root->mutex);
+    struct process_locks *locks = tree->root->process_locks;
+    pthread_mutex_unlock(&tree->root->mutex);
+    if (locks != NULL && process_locks_verify(locks) != TENON_OK) {
         transaction_doom(tree->transaction);
     }
     return TENON_OK;
@@ -37,33 +41,47 @@ static void on_cancel(void *state)
 {
     struct tree *tree = state;
     locker_cancel(&tree->top->locker);
+    open_cancel(tree);
 }
 
-static void release_top(struct tree *tree)
+static void release_top(struct tree *tree, bool host_inherits)
 {
+    struct node *top = tree->top;
+    for (size_t i = 0; i < tree->branch_count; i++) {
+        lock_release(&top->locker, &tree->branches[i].lock);
+    }
+    node_pass_holds(top, host_inherits ? tree->host : NULL);
     if (tree->process_locks != NULL) {
-        process_locks_drop(tree->process_locks, tree->top->holds);
         process_locks_leave(tree->process_locks);
     }
-    locker_release(&tree->top->locker);
-    node_free(tree->top);
+    if (host_inherits) {
+        locker_bequeath(&top->locker);
+    } else {
+        locker_release(&top->locker);
+    }
+    node_free(top);
 }
 
-static void destroy(struct tree *tree)
+void tree_uproot(struct tree *tree, bool host_inherits)
 {
     if (tree->top != NULL) {
-        release_top(tree);
+        release_top(tree, host_inherits);
     }
+    pthread_mutex_destroy(&tree->guests_mutex);
     pthread_mutex_destroy(&tree->mutex);
     free(tree);
 }
 
-static void after_end(void *state, tenon_outcome outcome)
+static tenon_outcome after_end(void *state, tenon_outcome outcome)
 {
     struct tree *tree = state;
-    (void)outcome;
     node_set_current(tree->outer);
-    destroy(tree);
+    /* A guest's locks have yet to be dealt with; open.c uproots it. */
+    if (tree->host == NULL) {
+        outcome = open_finish(tree, outcome);
+        tree_uproot(tree, false);
+    }
+    return outcome;
 }
 
 static int on_fetch(void *state, size_t resource)
@@ -80,7 +98,7 @@ static const struct transaction_layer tree_layer = {.before_commit = before_comm
                                                     .after_end = after_end,
                                                     .on_fetch = on_fetch};
 
-static int plant(struct transaction *transaction)
+int tree_plant(struct transaction *transaction, struct node *host, struct open_child *open_child)
 {
     size_t count = transaction->manager->installation->config->resource_count;
     struct tree *tree = calloc(1, sizeof *tree + count * sizeof tree->branches[0]);
@@ -89,14 +107,21 @@ static int plant(struct transaction *transaction)
     }
     tree->transaction = transaction;
     tree->branch_count = count;
+    tree->root = host != NULL ? host->tree->root : tree;
+    tree->host = host;
+    tree->open_child = open_child;
+    pthread_mutex_init(&tree->guests_mutex, NULL);
     pthread_mutex_init(&tree->mutex, NULL);
     int result = node_create(tree, NULL, &tree->top);
     if (tree->top != NULL) {
         result = branches_take_all(tree->top);
     }
     if (result != TENON_OK) {
-        destroy(tree);
+        tree_uproot(tree, false);
         return result;
+    }
+    if (host != NULL) {
+        locker_await(&tree->top->locker);
     }
     tree->outer = node_set_current(tree->top);
     if (tree->outer == NULL) {
@@ -106,6 +131,16 @@ static int plant(struct transaction *transaction)
     return TENON_OK;
 }
 
+int tree_check(const struct tree *tree)
+{
+    int result = transaction_check(tree->transaction);
+    while (result == TENON_OK && tree->host != NULL) {
+        tree = tree->host->tree;
+        result = transaction_check(tree->transaction);
+    }
+    return result;
+}
+
 int tree_enter(const char *call, struct node **node)
 {
     struct transaction *transaction = transaction_current();
@@ -113,7 +148,7 @@ int tree_enter(const char *call, struct node **node)
     if (transaction == NULL) {
         result = fail(TENON_ESTATE, "%s: this thread is not in a transaction", call);
     } else if (transaction->layer == NULL) {
-        result = plant(transaction);
+        result = tree_plant(transaction, NULL, NULL);
     }
     *node = node_current();
     return result;

@@ -16,17 +16,23 @@
  * level adds one. See branch.h. */
 typedef int64_t savepoint_level;
 
+struct savepoint {
+    char *name; /* NULL once the name has moved on */
+    uint64_t serial;
+};
+
 struct node {
     struct locker locker;
     struct tree *tree;
     struct node *parent;
     int depth;
+    uint64_t serial; /* with its savepoints', names its scope; see open.h */
     bool is_spawned;
     tenon_sub *unjoined;        /* the children it has spawned, oldest first */
-    struct process_hold *holds; /* guarded by the tree's mutex */
+    struct process_hold *holds; /* guarded by the root tree's mutex */
 
-    savepoint_level start;  /* where its rollback returns to; 0 for the top level */
-    char **savepoint_names; /* for the levels after `start`; NULL where the name has moved on */
+    savepoint_level start;        /* where its rollback returns to; 0 for the top level */
+    struct savepoint *savepoints; /* for the levels after `start` */
     size_t savepoint_count;
 
     resource_set held; /* the branches that its thread may use now */
@@ -48,8 +54,18 @@ struct tree {
     atomic_uint running_threads;
     bool has_spawned; /* set before any other thread exists */
 
+    /* An open child's tree is a guest of its parent's; see open.h. */
+    struct tree *root; /* the real top level's; itself, unless it is a guest */
+    struct node *host;
+    struct open_child *open_child;
+    pthread_mutex_t guests_mutex;
+    struct open_child *guests;
+
+    /* Only the root's are used. */
     pthread_mutex_t mutex;
     struct process_locks *process_locks; /* NULL until it takes a named lock */
+    struct dossier *_Atomic dossier;     /* NULL until something is to be registered */
+    _Atomic uint64_t last_serial;
 
     size_t branch_count;
     struct tree_branch {
@@ -66,6 +82,16 @@ static inline savepoint_level node_level(const struct node *node)
 /* The calling thread's innermost transaction, in a tree that is made now if need be. On failure
  * *node is NULL; `call` is for the message. */
 int tree_enter(const char *call, struct node **node);
+
+/* Makes the transaction's tree, and its top level the calling thread's innermost transaction.
+ * `host` and `open_child` are NULL unless it is a guest. */
+int tree_plant(struct transaction *transaction, struct node *host, struct open_child *open_child);
+
+/* Frees a tree whose transaction has ended. A guest's named locks can go to its host. */
+void tree_uproot(struct tree *tree, bool host_inherits);
+
+/* TENON_EROLLEDBACK if its transaction, or that of a tree around it, can only roll back. */
+int tree_check(const struct tree *tree);
 
 /* The frame of a public call whose only argument is a name. */
 int tree_call_named(const char *call, int (*act)(struct node *node, const char *name),
@@ -89,6 +115,9 @@ int node_check(struct node *node);
  * A commit needs the node's own children to have ended. */
 int node_commit(struct node *node);
 int node_roll_back(struct node *node);
+
+/* Gives the node's locks against other processes to `heir`, or drops them if that is NULL. */
+void node_pass_holds(struct node *node, struct node *heir);
 
 /* Ends a child that has done no work. */
 void node_abandon(struct node *node);

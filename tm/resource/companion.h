@@ -17,9 +17,9 @@ struct link;
 
 struct companion {
     /* Both can be repeated, and give XA_OK if nothing is registered. XAER_RMFAIL asks for a retry.
-     * With `is_decision` no decision has been written and this write is it: XA_RBROLLBACK if
-     * recovery has rolled the branch back, XAER_RMFAIL if the outcome is unknown. */
-    int (*commit)(struct link *state, const struct txid *id, bool is_decision);
+     * If this is the only branch its commit is the decision, so it gives XA_RBROLLBACK if recovery
+     * has rolled it back. */
+    int (*commit)(struct link *state, const struct txid *id);
     int (*roll_back)(struct link *state, const struct txid *id);
 
     /* The transactions that have had neither call yet, in an array that the caller frees. */
@@ -30,7 +30,7 @@ struct companion {
 void companion_register(const struct companion *companion);
 
 /* For link.c. `link` is the companion's own, in an array with all its thread's others. */
-int companion_call(struct link *link, int call, const XID *xid, long flags);
+int companion_call(struct link *link, int call, const XID *xid);
 int companion_scan(struct link *link, XID **xids, size_t *count);
 
 #endif
