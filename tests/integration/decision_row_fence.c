@@ -31,8 +31,9 @@ static pid_t freeze_and_fence(enum backend backend)
 {
     pid_t coordinator = freeze_with_a_short_lease(backend, "commit.prepared");
     assert_tx(tx_open(), TX_OK);
-    for (long started = now_ms(); bank_prepared() > 0;) {
-        keep_waiting(started, "the frozen coordinator's branch to be rolled back");
+    /* MySQL 5.7 lets no other session finish a branch while its own is connected. */
+    for (long started = now_ms(); server_is_mysql() ? decision_rows() == 0 : bank_prepared() > 0;) {
+        keep_waiting(started, "the frozen coordinator to be fenced");
     }
     return coordinator;
 }

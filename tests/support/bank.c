@@ -194,17 +194,31 @@ void bank_configure(void)
     ck_assert_int_eq(setenv("TENON_CONFIG", bank.config.text, 1), 0);
 }
 
-/* So that one failed test does not fail all those after it. */
-static void roll_back_leftovers(struct observer *list, bool is_mariadb)
+/* `row` is a line of XA RECOVER: the format, two lengths, and both parts run together. */
+static void roll_back_xa_branch(struct observer *observer, char *row)
 {
-    observer_sql(list, "%s",
-                 is_mariadb ? "XA RECOVER FORMAT='SQL'"
-                            : "SELECT quote_literal(gid) FROM pg_prepared_xacts");
-    char *rows = strdup(observer_text(list));
+    long format = strtol(row, &row, 10);
+    int gtrid_length = (int)strtol(row, &row, 10);
+    (void)strtol(row, &row, 10);
+    const char *data = row + 1;
+    if (strlen(data) >= (size_t)gtrid_length) {
+        (void)observer_try(observer, "XA ROLLBACK '%.*s','%s',%ld", gtrid_length, data,
+                           data + gtrid_length, format);
+    }
+}
+
+/* So that one failed test does not fail all those after it. The observer has just listed them. */
+static void roll_back_leftovers(struct observer *observer, bool is_mariadb)
+{
+    char *rows = strdup(observer_text(observer));
     ck_assert_ptr_nonnull(rows);
-    for (char *rest = rows, *row; (row = strtok_r(rest, "\n", &rest)) != NULL;) {
-        const char *xid = is_mariadb ? strrchr(row, '\t') + 1 : row;
-        (void)observer_try(list, "%s %s", is_mariadb ? "XA ROLLBACK" : "ROLLBACK PREPARED", xid);
+    char *rest = NULL;
+    for (char *row = strtok_r(rows, "\n", &rest); row != NULL; row = strtok_r(NULL, "\n", &rest)) {
+        if (is_mariadb) {
+            roll_back_xa_branch(observer, row);
+        } else {
+            (void)observer_try(observer, "ROLLBACK PREPARED '%s'", row);
+        }
     }
     free(rows);
 }
