@@ -1,6 +1,7 @@
 add_executable(tenon-cli
   arguments.c help.c json.c main.c outcome.c output.c section.c text.c workspace.c
   survey_json.c survey_text.c
+  graph.c run.c runs.c saga.c saga_sections.c
   check.c check_log.c init.c log.c recover.c resolve.c status.c)
 set_target_properties(tenon-cli PROPERTIES OUTPUT_NAME tenon)
 tenon_source_target(tenon-cli)

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "cli/output.h"
+#include "cli/saga.h"
 #include "cli/section.h"
 
 void check_warn(json_t *result, const char *format, ...)
@@ -100,6 +101,7 @@ static void print_resources(const json_t *result)
 static const struct section sections[] = {
     {check_resources, print_resources},
     {check_log, check_log_print},
+    {check_sagas, check_sagas_print},
     {NULL, NULL},
 };
 

@@ -25,10 +25,14 @@ struct command {
 };
 
 extern const struct command check_command;
+extern const struct command graph_command;
 extern const struct command init_command;
 extern const struct command log_command;
 extern const struct command recover_command;
 extern const struct command resolve_command;
+extern const struct command run_command;
+extern const struct command runs_command;
+extern const struct command signal_command;
 extern const struct command status_command;
 
 #endif

@@ -2,6 +2,7 @@
 #include "cli/init.h"
 
 #include "cli/output.h"
+#include "cli/saga.h"
 #include "cli/section.h"
 #include "tm/log/identity.h"
 #include "tm/log/row_store.h"
@@ -102,6 +103,7 @@ static enum outcome init_decisions(struct workspace *workspace, const struct arg
 static const struct section sections[] = {
     {init_directory, print_directory},
     {init_decisions, NULL},
+    {init_sagas, NULL},
     {NULL, NULL},
 };
 

@@ -17,6 +17,10 @@ static const struct command *const commands[] = {
     &recover_command,
     &log_command,
     &resolve_command,
+    &run_command,
+    &signal_command,
+    &runs_command,
+    &graph_command,
     NULL,
 };
 /* clang-format on */

@@ -1,5 +1,6 @@
 /* tenon recover */
 #include "cli/output.h"
+#include "cli/saga.h"
 #include "cli/section.h"
 #include "cli/status.h"
 #include "cli/survey.h"
@@ -70,6 +71,7 @@ static void print_transactions(const json_t *result)
 
 static const struct section sections[] = {
     {recover_transactions, print_transactions},
+    {recover_sagas, status_sagas_print},
     {NULL, NULL},
 };
 
@@ -93,7 +95,8 @@ const struct command recover_command = {
     .name = "recover",
     .summary = "finish what dead processes have left",
     .description =
-        "Commits what was decided and rolls back what was not, then shows what is left.\n"
+        "Commits what was decided and rolls back what was not, carries on orphaned and due\n"
+        "runs of workflows, and then shows what is left.\n"
         "It is safe at any time, and leaves the work of live processes alone.\n\n"
         "Exit status: 3 if something could not be finished, else 0.\n",
     .run = run,

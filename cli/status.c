@@ -2,6 +2,7 @@
 #include "cli/status.h"
 
 #include "cli/output.h"
+#include "cli/saga.h"
 #include "cli/section.h"
 #include "cli/survey.h"
 #include "tm/base/platform.h"
@@ -59,6 +60,7 @@ static enum outcome show_transactions(struct workspace *workspace,
 /* They get no arguments. */
 static const struct section sections[] = {
     {show_transactions, survey_print},
+    {status_sagas, status_sagas_print},
     {NULL, NULL},
 };
 
@@ -71,7 +73,8 @@ enum outcome status_conclude(json_t *result, enum outcome outcome)
 void status_print_conclusion(const json_t *result)
 {
     if (json_is_false(json_object_get(result, "unfinished"))) {
-        bool lists_others = json_array_size(json_object_get(result, "transactions")) > 0;
+        bool lists_others = json_array_size(json_object_get(result, "transactions")) > 0 ||
+                            json_array_size(json_object_get(result, "runs")) > 0;
         say_gap();
         say("Nothing %sis unfinished.", lists_others ? "else " : "");
     }

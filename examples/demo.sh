@@ -151,5 +151,29 @@ show 0 tenon recover
 expect_output 'Rolled back'
 expect_databases Ada,Cleo 0
 
+step '7. The trip as a saga, with a crash in the middle' \
+    'A trip that needs approval cannot hold locks for hours. In examples/saga/trip.xml each booking' \
+    "commits at once, and has a compensation. Eve's run is killed right after her seat's commit."
+cp "$examples/saga/trip.xml" "$work/trip.xml"
+sed -i 's|</tenon>|  <workflows file="trip.xml"/>\n&|' "$TENON_CONFIG"
+show "$KILLED" TENON_CRASH_AT=saga.committed:2 tenon run trip --id T1 traveller=Eve
+[[ $(query airline "SELECT COUNT(*) FROM booking WHERE traveller = 'Eve'") == 1 &&
+    $(query hotel "SELECT COUNT(*) FROM booking WHERE traveller = 'Eve'") == 0 ]] ||
+    fail 'Eve should have a seat and no room'
+printf '\n%s\n' 'Eve has a seat and no room. Recovery goes on from there, up to the approval.'
+show 0 tenon recover
+expect_output "awaits the signal 'approved'"
+show 0 tenon signal T1 approved
+expect_databases Ada,Cleo,Eve 0
+
+step '8. Compensation' \
+    "Finn's trip is booked too, but then it is cancelled. The bookings are undone, last to first."
+show 3 tenon run trip --id T2 traveller=Finn
+expect_databases Ada,Cleo,Eve,Finn 0
+show 0 tenon runs cancel T2
+show 0 tenon runs show T2
+expect_output 'compensated'
+expect_databases Ada,Cleo,Eve 0
+
 step 'The three databases agree.' \
-    'Ada and Cleo have whole trips; Bob and Dan have nothing. Removing the servers.'
+    'Ada, Cleo and Eve have whole trips; Bob, Dan and Finn have nothing. Removing the servers.'

@@ -6,10 +6,19 @@
 #include "config/suggest.h"
 #include "tm/base/report.h"
 
-int engine_open(struct driver *driver, const char *id)
+int engine_check_id(const char *id)
 {
     static const char allowed[] =
         "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_-.:@+=/";
+    if (*id == '\0' || strlen(id) >= RUN_ID_SIZE || id[strspn(id, allowed)] != '\0') {
+        return fail(TENON_EINVAL, "a run's id is 1 to %d ASCII letters, digits and _-.:@+=/",
+                    RUN_ID_SIZE - 1);
+    }
+    return TENON_OK;
+}
+
+int engine_open(struct driver *driver, const char *id)
+{
     char made_up[RUN_ID_SIZE];
     struct saga *saga;
     uint64_t random = 0;
@@ -21,12 +30,9 @@ int engine_open(struct driver *driver, const char *id)
         (void)snprintf(made_up, sizeof made_up, "%011" PRIx64 "-%016" PRIx64, saga_now(), random);
         id = made_up;
     }
+    result = result == TENON_OK ? engine_check_id(id) : result;
     if (result != TENON_OK) {
         return result;
-    }
-    if (*id == '\0' || strlen(id) >= RUN_ID_SIZE || id[strspn(id, allowed)] != '\0') {
-        return fail(TENON_EINVAL, "a run's id is 1 to %d ASCII letters, digits and _-.:@+=/",
-                    RUN_ID_SIZE - 1);
     }
     driver_init(driver, saga, id);
     driver->patience_ms = ENGINE_PATIENCE_MS;

@@ -10,6 +10,8 @@ enum {
     ENGINE_PATIENCE_MS = 2000
 };
 
+int engine_check_id(const char *id);
+
 /* As driver_init for the calling thread, after checking the id. NULL makes one up.
  * The driver needs finishing only after TENON_OK. */
 int engine_open(struct driver *driver, const char *id);

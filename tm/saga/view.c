@@ -29,10 +29,9 @@ json_t *view_of_row(const struct run_row *row)
 json_t *view_of_event(const json_t *event)
 {
     int64_t until = event_number(event, "until");
-    json_t *view =
-        json_pack("{so sO sO* sO* sO*}", "time", json_of_time(event_number(event, "time")), "event",
-                  json_object_get(event, "event"), "step", json_object_get(event, "step"), "signal",
-                  json_object_get(event, "signal"), "detail", json_object_get(event, "detail"));
+    json_t *view = json_pack("{so sO sO* sO*}", "time", json_of_time(event_number(event, "time")),
+                             "event", json_object_get(event, "event"), "step", step, "detail",
+                             json_object_get(event, "detail"));
     return until >= 0 ? event_with(view, "until", json_of_time(until)) : view;
 }
 

@@ -1,0 +1,262 @@
+/* tenon runs */
+#include <stdlib.h>
+
+#include <tx.h>
+
+#include "cli/output.h"
+#include "cli/saga.h"
+#include "cli/text.h"
+#include "config/suggest.h"
+#include "tm/saga/sweep.h"
+#include "tm/saga/view.h"
+
+enum {
+    DEFAULT_LIMIT = 100,
+    MOST_DIGITS = 9
+};
+
+static const struct option options[] = {
+    {.name = "--state", .value = "STATE", .help = "list: only runs in this state"},
+    {.name = "--workflow", .value = "NAME", .help = "list: only runs of this workflow"},
+    {.name = "--after", .value = "ID", .help = "list: start after this id"},
+    {.name = "--limit", .value = "COUNT", .help = "list: at most this many; 100 by default"},
+    {.name = "--older-than",
+     .value = "AGE",
+     .help = "purge: runs that ended this long ago, as 30d"},
+    {.name = NULL},
+};
+
+/* The number that `text` starts with, or -1. */
+static int64_t read_number(const char *text, const char **rest)
+{
+    size_t length = strspn(text, "0123456789");
+    *rest = text + length;
+    return length > 0 && length <= MOST_DIGITS ? strtoll(text, NULL, 10) : -1;
+}
+
+/* Milliseconds, or -1. */
+static int64_t read_age(const char *text)
+{
+    static const char units[] = "smhd";
+    static const int64_t seconds[] = {1, 60, 3600, 86400};
+    int64_t number = read_number(text, &text);
+    const char *unit = *text == '\0' ? units : text[1] == '\0' ? strchr(units, *text) : NULL;
+    return number >= 0 && unit != NULL ? number * seconds[unit - units] * 1000 : -1;
+}
+
+static int list_rows(struct link *state, const struct arguments *arguments, size_t limit,
+                     json_t *result)
+{
+    struct run_list *list = allocate(sizeof *list);
+    const char *after = arguments_value(arguments, "--after", 0);
+    json_t *runs = member_array(result, "runs");
+    int code;
+
+    list->count = 1;
+    (void)snprintf(list->rows[0].id, RUN_ID_SIZE, "%s", after != NULL ? after : "");
+    do {
+        code = runs_list(state, arguments_value(arguments, "--workflow", 0),
+                         arguments_value(arguments, "--state", 0), list);
+        for (size_t i = 0; i < list->count && json_array_size(runs) <= limit; i++) {
+            (void)json_array_append_new(runs, view_of_row(&list->rows[i]));
+        }
+    } while (code == TENON_OK && list->count > 0 && json_array_size(runs) <= limit);
+    if (json_array_remove(runs, limit) == 0) {
+        member_set(result, "more_after",
+                   string_of(member_text(json_array_get(runs, limit - 1), "id")));
+    }
+    free(list);
+    return code;
+}
+
+static enum outcome list(struct workspace *workspace, const struct arguments *arguments,
+                         json_t *result)
+{
+    const char *wanted = arguments_value(arguments, "--state", 0);
+    const char *rest = arguments_value(arguments, "--limit", 0);
+    int64_t limit = rest != NULL ? read_number(rest, &rest) : DEFAULT_LIMIT;
+    tenon_run_state parsed;
+    struct link *state;
+
+    if (limit < 1 || (rest != NULL && *rest != '\0')) {
+        return outcome_fail(result, OUTCOME_BAD_INPUT, "--limit takes a number above 0");
+    }
+    if (wanted != NULL && !state_parse(wanted, &parsed)) {
+        struct suggestion suggestion;
+        suggest_start(&suggestion, wanted);
+        for (parsed = TENON_RUN_COMPLETED; parsed <= TENON_RUN_ATTENTION; parsed++) {
+            suggest_offer(&suggestion, state_name(parsed));
+        }
+        return outcome_fail(result, OUTCOME_BAD_INPUT, "there is no state \"%s\"; %s", wanted,
+                            suggest_text(&suggestion));
+    }
+    int code = saga_look(workspace, &state);
+    if (code == TENON_OK) {
+        (void)member_array(result, "runs");
+    }
+    return outcome_from_core(
+        result, state != NULL ? list_rows(state, arguments, (size_t)limit, result) : code);
+}
+
+static enum outcome show(struct workspace *workspace, const struct arguments *arguments,
+                         json_t *result)
+{
+    struct catalog catalog;
+    struct journal journal = {0};
+    catalog_init(&catalog, workspace->config);
+    int code = saga_read(workspace, &catalog, arguments->operands[1], &journal);
+    if (code == TENON_OK) {
+        (void)json_object_update_new(result, view_of_run(&journal, true));
+    }
+    journal_clear(&journal);
+    catalog_clear(&catalog);
+    return outcome_from_core(result, code);
+}
+
+static int operate(struct driver *driver, const struct arguments *arguments)
+{
+    const char *verb = arguments->operands[0];
+    if (strcmp(verb, "cancel") == 0) {
+        return engine_cancel(driver);
+    }
+    return strcmp(verb, "retry") == 0 ? engine_retry(driver) : engine_skip(driver);
+}
+
+/* The operator asked for compensation, or for it to go on, so its end is no failure here. */
+static enum outcome change(struct workspace *workspace, const struct arguments *arguments,
+                           json_t *result)
+{
+    enum outcome outcome =
+        saga_request(workspace, arguments, arguments->operands[1], operate, result);
+    bool is_undone = strcmp(member_text(result, "state"), state_name(TENON_RUN_COMPENSATED)) == 0;
+    return is_undone ? OUTCOME_DONE : outcome;
+}
+
+static enum outcome purge(struct workspace *workspace, const struct arguments *arguments,
+                          json_t *result)
+{
+    const char *id = arguments->operand_count > 1 ? arguments->operands[1] : NULL;
+    const char *text = arguments_value(arguments, "--older-than", 0);
+    int64_t age = text != NULL ? read_age(text) : 0;
+    int64_t count = 0;
+    struct saga *saga;
+
+    if ((id == NULL) == (text == NULL) || age < 0) {
+        return outcome_fail(result, OUTCOME_BAD_INPUT,
+                            "give either a run's id, or --older-than and an age such as 30d");
+    }
+    int code = id != NULL ? engine_check_id(id) : TENON_OK;
+    code = code == TENON_OK ? saga_connect(workspace) : code;
+    if (code != TENON_OK) {
+        return outcome_from_core(result, code);
+    }
+    code = saga_of_thread(&saga);
+    if (code == TENON_OK) {
+        code = sweep_finished_runs(saga, id, id != NULL ? NEVER : saga_now() - age + 1, &count);
+    }
+    enum outcome outcome = outcome_from_core(result, code);
+    member_set(result, "purged", json_integer(count));
+    (void)tx_close();
+    return outcome;
+}
+
+static const struct {
+    const char *name;
+    size_t least_ids, most_ids;
+    enum outcome (*run)(struct workspace *workspace, const struct arguments *arguments,
+                        json_t *result);
+} verbs[] = {{"list", 0, 0, list},    {"show", 1, 1, show},   {"cancel", 1, 1, change},
+             {"retry", 1, 1, change}, {"skip", 1, 1, change}, {"purge", 0, 1, purge}};
+
+static enum outcome run(struct workspace *workspace, const struct arguments *arguments,
+                        json_t *result)
+{
+    const char *verb = arguments->operand_count > 0 ? arguments->operands[0] : "list";
+    size_t id_count = arguments->operand_count > 1;
+    struct suggestion suggestion;
+    size_t at = 0;
+
+    suggest_start(&suggestion, verb);
+    for (; strcmp(verbs[at].name, verb) != 0; at++) {
+        suggest_offer(&suggestion, verbs[at].name);
+        if (at + 1 == sizeof verbs / sizeof *verbs) {
+            return outcome_fail(result, OUTCOME_BAD_INPUT, "'tenon runs' cannot \"%s\"; %s", verb,
+                                suggest_text(&suggestion));
+        }
+    }
+    if (id_count < verbs[at].least_ids || id_count > verbs[at].most_ids) {
+        return outcome_fail(result, OUTCOME_BAD_INPUT, "'tenon runs %s' takes %s id", verb,
+                            id_count > 0 ? "no" : "a run's");
+    }
+    /* Above all, a filter that purge ignored would delete too much. */
+    for (const struct option *option = options; option->name != NULL; option++) {
+        if (arguments_have(arguments, option->name) &&
+            strncmp(option->help, verb, strlen(verb)) != 0) {
+            return outcome_fail(result, OUTCOME_BAD_INPUT, "'tenon runs %s' does not take %s", verb,
+                                option->name);
+        }
+    }
+    enum outcome outcome = verbs[at].run(workspace, arguments, result);
+    if (verbs[at].run == change && !arguments_have(arguments, "--json")) {
+        (void)json_object_del(result, "history");
+    }
+    return outcome;
+}
+
+static void print_history(const json_t *result)
+{
+    static const struct column columns[] = {
+        {"TIME", "time"}, {"EVENT", "event"}, {"STEP", "step"}, {"DETAIL", "detail"}, {NULL, NULL}};
+    const char *name;
+    json_t *value;
+    json_object_foreach(json_object_get(result, "variables"), name, value)
+    {
+        char *text = json_dumps(value, JSON_ENCODE_ANY | JSON_COMPACT);
+        say("  :%s = %s", name, text);
+        free(text);
+    }
+    say_table(NULL, columns, json_object_get(result, "history"));
+}
+
+static void print(const json_t *result)
+{
+    static const struct column columns[] = {{"RUN", "id"},          {"WORKFLOW", "workflow"},
+                                            {"STATE", "state"},     {"STARTED", "started"},
+                                            {"UPDATED", "updated"}, {NULL, NULL}};
+    const json_t *runs = json_object_get(result, "runs");
+    const json_t *purged = json_object_get(result, "purged");
+
+    saga_print_run(result);
+    if (json_object_get(result, "history") != NULL) {
+        print_history(result);
+    }
+    say_table(NULL, columns, runs);
+    if (runs != NULL && json_array_size(runs) == 0) {
+        say("No runs.");
+    }
+    if (json_object_get(result, "more_after") != NULL) {
+        say("There are more: use --after %s", member_text(result, "more_after"));
+    }
+    if (purged != NULL) {
+        say("Runs purged: %" JSON_INTEGER_FORMAT, json_integer_value(purged));
+    }
+}
+
+const struct command runs_command = {
+    .name = "runs",
+    .synopsis = "[list | show ID | cancel ID | retry ID | skip ID | purge [ID]]",
+    .summary = "list, show, cancel, retry and purge runs of workflows",
+    .description =
+        "  list    runs in order of id\n"
+        "  show    a run's variables and history\n"
+        "  cancel  compensates a run that has not completed\n"
+        "  retry   tries again now, with a fresh count of attempts\n"
+        "  skip    gives up on the compensation that keeps failing, and goes on\n"
+        "  purge   deletes runs that have ended; their ids can then run again\n\n"
+        "Exit status: 1 if it is refused; 3 if the run has not ended after cancel, retry "
+        "or skip.\n",
+    .options = options,
+    .most_operands = 2,
+    .run = run,
+    .print = print,
+};
