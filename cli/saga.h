@@ -2,6 +2,8 @@
 #ifndef TENON_CLI_SAGA_H
 #define TENON_CLI_SAGA_H
 
+#include <string.h>
+
 #include "cli/command.h"
 #include "tm/saga/engine.h"
 

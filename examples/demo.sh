@@ -156,7 +156,7 @@ step '7. The trip as a saga, with a crash in the middle' \
     "commits at once, and has a compensation. Eve's run is killed right after her seat's commit."
 cp "$examples/saga/trip.xml" "$work/trip.xml"
 sed -i 's|</tenon>|  <workflows file="trip.xml"/>\n&|' "$TENON_CONFIG"
-show "$KILLED" TENON_CRASH_AT=saga.committed:2 tenon run trip --id T1 traveller=Eve
+show "$KILLED" TENON_CRASH_AT=saga.work-committed tenon run trip --id T1 traveller=Eve
 [[ $(query airline "SELECT COUNT(*) FROM booking WHERE traveller = 'Eve'") == 1 &&
     $(query hotel "SELECT COUNT(*) FROM booking WHERE traveller = 'Eve'") == 0 ]] ||
     fail 'Eve should have a seat and no room'

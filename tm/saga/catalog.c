@@ -8,6 +8,7 @@
 #include "config/suggest.h"
 #include "tm/base/crash_point.h"
 #include "tm/base/report.h"
+#include "tm/commit/unit.h"
 
 enum {
     STORE_ATTEMPTS = 5

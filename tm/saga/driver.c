@@ -278,6 +278,9 @@ int driver_commit(struct driver *driver, struct unit *unit, json_t *events)
     } else if (unit != NULL) {
         unit_roll_back(unit);
     }
+    if (result == TENON_OK && unit != NULL) {
+        crash_point("saga.work-committed");
+    }
     workspace_release(workspace);
     driver->is_stale = result != TENON_OK;
     return result;

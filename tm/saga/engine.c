@@ -5,6 +5,7 @@
 
 #include "config/suggest.h"
 #include "tm/base/report.h"
+#include "tm/commit/unit.h"
 
 int engine_check_id(const char *id)
 {

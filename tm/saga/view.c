@@ -29,6 +29,8 @@ json_t *view_of_row(const struct run_row *row)
 json_t *view_of_event(const json_t *event)
 {
     int64_t until = event_number(event, "until");
+    json_t *step =
+        json_object_get(event, event_kind_of(event) == EVENT_SIGNALLED ? "signal" : "step");
     json_t *view = json_pack("{so sO sO* sO*}", "time", json_of_time(event_number(event, "time")),
                              "event", json_object_get(event, "event"), "step", step, "detail",
                              json_object_get(event, "detail"));

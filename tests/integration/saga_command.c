@@ -1,0 +1,143 @@
+/* The commands for workflows. */
+#include <stdlib.h>
+
+#include "tests/integration/saga_fixture.h"
+
+START_TEST(a_run_is_started_shown_signalled_and_purged)
+{
+    configure(_i, FLOW("", "<input name='n'/>" STEP_OF("1", "action='do'",
+                                                       "") "<await signal='go'/>" STEP("2", "")));
+    assert_contains(tenon(0, "init")->out, _i == STORE_EMBEDDED ? "Log directory" : "sagas");
+    assert_contains(tenon(0, "check", "--json")->out,
+                    "flows.xml:2: step \\\"1\\\" cannot be undone");
+    assert_contains(tenon(2, "run", "w")->err, "needs the input \"n\"");
+    assert_contains(tenon(3, "run", "w", "--id", "R", "n=1")->out, "awaits the signal 'go'");
+    assert_contains(tenon(2, "run", "w", "--id", "R", "n=2")->err, "another value of \"n\"");
+    assert_contains(tenon(3, "status")->out, "waiting");
+    tenon(0, "recover");
+    assert_contains(tenon(1, "runs", "purge", "R")->err, "has not ended");
+    assert_contains(tenon(0, "graph", "--id", "R")->out, "label=\"1\\ndone\"");
+    assert_contains(tenon(0, "signal", "R", "go")->out, "Run R: completed");
+    tenon(0, "run", "w", "--id", "R", "n=1");
+    ck_assert_str_eq(trail(maria, "R"), "T1 T2");
+    assert_contains(tenon(0, "runs", "show", "R")->out, "signalled");
+    assert_contains(tenon(0, "runs", "--state", "completed", "--workflow", "w")->out, "completed");
+    assert_contains(tenon(0, "runs", "purge", "--older-than", "1d")->out, "purged: 0");
+    assert_contains(tenon(0, "runs", "purge", "--older-than", "0")->out, "purged: 1");
+    assert_contains(tenon(0, "runs")->out, "No runs");
+}
+END_TEST
+
+START_TEST(mistakes_are_named)
+{
+    configure(STORE_EMBEDDED,
+              FLOW("", "<parallel>" STEP("1", "") STEP("2", "after='1'") "</parallel>"));
+    assert_contains(tenon(0, "graph", "w")->out, "n2 -> n3;");
+    assert_contains(tenon(2, "run", "ww")->err, "did you mean \"w\"");
+    assert_contains(tenon(2, "run", "w", "x")->err, "name=value");
+    assert_contains(tenon(2, "run", "w", "--id", "a b")->err, "a run's id is");
+    assert_contains(tenon(2, "signal", "none", "go")->err, "no run called 'none'");
+    assert_contains(tenon(2, "runs", "purge", "--older-than", "0", "--workflow", "w")->err,
+                    "does not take --workflow");
+    configure(STORE_EMBEDDED, FLOW("", "\n<step name='s' action='do'/>"));
+    assert_contains(tenon(2, "check")->err, "flows.xml:1: :mark is not bound");
+}
+END_TEST
+
+#define NEEDS_OPEN_GATE(attributes)                                                  \
+    "<action name='picky' resource='a' " attributes ">"                              \
+    "<sql rows='1'>UPDATE gate SET passes = 2 WHERE passes = 1</sql></action>" FLOW( \
+        "", STEP("1", "") STEP_OF("2", "action='do' compensate='picky'", "") FAILING("3", ""))
+
+static int count_of(const char *text, const char *part)
+{
+    int count = 0;
+    for (; (text = strstr(text, part)) != NULL; text++) {
+        count++;
+    }
+    return count;
+}
+
+/* Each command is a new process. */
+START_TEST(a_pause_survives_restarts)
+{
+    configure(STORE_EMBEDDED, NEEDS_OPEN_GATE("backoff='1h'"));
+    assert_contains(tenon(3, "run", "w", "--id", "R")->out, "due again");
+    tenon(3, "recover");
+    ck_assert_int_eq(count_of(tenon(3, "run", "w", "--id", "R", "--json")->out, "\"retrying\""), 2);
+    ck_assert_int_eq(count_of(tenon(0, "runs", "show", "R")->out, "retrying"), 1);
+    server_sql(maria, "UPDATE gate SET passes = 1");
+    tenon(0, "runs", "retry", "R");
+    ck_assert_str_eq(trail(maria, "R"), "T1 T2 C1");
+}
+END_TEST
+
+START_TEST(a_hopeless_compensation_needs_attention)
+{
+    configure(STORE_MARIADB, NEEDS_OPEN_GATE("backoff='5ms' attempts='3'"));
+    assert_contains(tenon(3, "run", "w", "--id", "R")->out, "needs-attention");
+    assert_contains(tenon(3, "recover")->out, "matched 0 rows");
+    ck_assert_int_eq(count_of(tenon(0, "runs", "show", "R")->out, "retrying"), 2);
+    assert_contains(tenon(3, "runs", "retry", "R")->out, "needs-attention");
+    ck_assert_str_eq(trail(maria, "R"), "T1 T2");
+    tenon(0, "runs", "skip", "R");
+    tenon(1, "runs", "skip", "R");
+    ck_assert_str_eq(trail(maria, "R"), "T1 T2 C1");
+    tenon(0, "status");
+}
+END_TEST
+
+START_TEST(the_interest_example_pays_once_despite_a_crash)
+{
+    server_sql(maria, "CREATE TABLE account (id INTEGER PRIMARY KEY, balance DECIMAL(18, 2));"
+                      "INSERT INTO account SELECT seq * 3, 100 FROM seq_1_to_2500");
+    struct path file = scratch_write(
+        &folder, "tenon.xml",
+        "<tenon><log dir='state'/><workflows file='" EXAMPLES "/saga/interest.xml'/>"
+        "<resource name='bank' driver='mariadb' socket='%s' user='root' database='test'/></tenon>",
+        maria->socket.text);
+    ck_assert_int_eq(setenv("TENON_CONFIG", file.text, 1), 0);
+    ck_assert_int_eq(setenv("TENON_CRASH_AT", "saga.work-committed", 1), 0);
+    tenon(137, "run", "interest", "rate=0.02");
+    ck_assert_int_eq(unsetenv("TENON_CRASH_AT"), 0);
+    ck_assert_int_eq(server_number(maria, "SELECT COUNT(*) FROM account WHERE balance = 102"),
+                     1000);
+    assert_contains(tenon(0, "recover")->out, "completed");
+    ck_assert_int_eq(server_number(maria, "SELECT COUNT(*) FROM account WHERE balance = 102"),
+                     2500);
+}
+END_TEST
+
+START_TEST(an_sqlite_resource_has_to_hold_the_state)
+{
+    struct server *lite = server_start(SERVER_SQLITE, NULL);
+    static const char format[] = "<tenon><log %s/><workflows file='flows.xml'/>"
+                                 "<resource name='lite' driver='sqlite' file='%s'/></tenon>";
+    server_sql(lite, "CREATE TABLE t (n INTEGER); INSERT INTO t VALUES (0)");
+    (void)scratch_write(
+        &folder, "flows.xml",
+        "<workflows><action name='add' resource='lite'><sql>UPDATE t SET n = n + 1"
+        "</sql></action>" FLOW("", "<parallel><step name='1' action='add'/>"
+                                   "<step name='2' action='add'/></parallel>") "</workflows>");
+    struct path file =
+        scratch_write(&folder, "tenon.xml", format, "dir='state'", lite->socket.text);
+    ck_assert_int_eq(setenv("TENON_CONFIG", file.text, 1), 0);
+    tenon(0, "init");
+    assert_contains(tenon(2, "run", "w")->err, "configure <log resource=\"lite\"/>");
+    (void)scratch_write(&folder, "tenon.xml", format, "resource='lite'", lite->socket.text);
+    tenon(0, "run", "w");
+    ck_assert_int_eq(server_number(lite, "SELECT n FROM t"), 2);
+    server_stop(lite);
+}
+END_TEST
+
+void add_command_tests(TCase *tests)
+{
+    tcase_add_loop_test(tests, a_run_is_started_shown_signalled_and_purged, first_store,
+                        end_of_stores);
+    tcase_add_test(tests, mistakes_are_named);
+    tcase_add_test(tests, a_pause_survives_restarts);
+    tcase_add_test(tests, a_hopeless_compensation_needs_attention);
+    tcase_add_test(tests, the_interest_example_pays_once_despite_a_crash);
+    tcase_add_test(tests, an_sqlite_resource_has_to_hold_the_state);
+}
