@@ -25,13 +25,19 @@ static bool refers_to(int descriptor, const struct known_socket *known)
 
 void socket_shut_down(const struct known_socket *known)
 {
+    if (!refers_to(known->descriptor, known)) {
+        return;
+    }
     /* A private copy cannot change between the check and the shutdown. */
     int copy = fcntl(known->descriptor, F_DUPFD_CLOEXEC, 0);
     int descriptor = copy >= 0 ? copy : known->descriptor;
     if (refers_to(descriptor, known)) {
         (void)shutdown(descriptor, SHUT_RDWR);
     }
-    if (copy >= 0) {
+    /* If the number went to a file just now, the copy stays open. Closing it would drop the
+     * process's POSIX locks on that file, which may be an SQLite database. */
+    struct stat status;
+    if (copy >= 0 && fstat(copy, &status) == 0 && !S_ISREG(status.st_mode)) {
         (void)close(copy);
     }
 }

@@ -4,3 +4,6 @@ tenon_adapter_common(test_adapter_common fake)
 
 tenon_test(adapter_mysql_xa SOURCES unit/adapter_mysql_xa.c
            ${PROJECT_SOURCE_DIR}/rm-adapters/common/mysql_xa.c LABELS unit)
+
+tenon_test(adapter_socket SOURCES unit/adapter_socket.c
+           ${PROJECT_SOURCE_DIR}/rm-adapters/common/socket.c LABELS unit)
