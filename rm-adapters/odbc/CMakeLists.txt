@@ -1,9 +1,5 @@
 pkg_check_modules(ODBC REQUIRED IMPORTED_TARGET GLOBAL odbc)
-pkg_check_modules(ODBC_SQLITE IMPORTED_TARGET sqlite3>=3.37)
-if(NOT ODBC_SQLITE_FOUND)
-  message(FATAL_ERROR "The ODBC adapter also needs sqlite3 3.37 or later. Install libsqlite3-dev, "
-                      "or configure with -DTENON_WITH_ODBC=OFF.")
-endif()
+pkg_check_modules(ODBC_SQLITE REQUIRED IMPORTED_TARGET sqlite3)
 
 tenon_adapter_library(odbc
   SOURCES connect.c descriptor.c driver.c link.c login.c mysql.c mysql_survey.c other.c postgresql.c
