@@ -76,6 +76,19 @@ void mysql_xa_statement(char statement[MYSQL_XA_STATEMENT_SIZE], tenon_xa_call c
                    gtrid, bqual, xid->formatID, (flags & TMONEPHASE) != 0 ? " ONE PHASE" : "");
 }
 
+/* The server's identity of an XID leaves out the formatID, and its lock names are short. */
+void mysql_xa_lock_statement(char statement[MYSQL_XA_LOCK_SIZE], enum mysql_xa_lock_call call,
+                             const XID *xid)
+{
+    static const char starts[][24] = {[MYSQL_XA_LOCK] = "DO GET_LOCK",
+                                      [MYSQL_XA_UNLOCK] = "DO RELEASE_LOCK",
+                                      [MYSQL_XA_IS_LOCKED] = "SELECT NOT IS_FREE_LOCK"};
+    char hex[2 * XIDDATASIZE + 1];
+    write_hex(hex, xid->data, xid->gtrid_length + xid->bqual_length);
+    (void)snprintf(statement, MYSQL_XA_LOCK_SIZE, "%.23s(CONCAT('tenon-', SHA2('%ld:%s', 224))%s)",
+                   starts[call], xid->gtrid_length, hex, call == MYSQL_XA_LOCK ? ", 0" : "");
+}
+
 static bool parse_number(const char *text, long *number)
 {
     if (text == NULL) {

@@ -7,6 +7,7 @@
 #include <tenon_adapter.h>
 
 enum {
+    MYSQL_XA_LOCK_SIZE = 2 * XIDDATASIZE + 128,
     MYSQL_XA_STATEMENT_SIZE = 2 * XIDDATASIZE + 64
 };
 
@@ -16,6 +17,16 @@ bool mysql_xa_valid_xid(const XID *xid);
 /* Writes the statement for any call but FORGET, which the server lacks. `xid` must be valid. */
 void mysql_xa_statement(char statement[MYSQL_XA_STATEMENT_SIZE], tenon_xa_call call, const XID *xid,
                         long flags);
+
+enum mysql_xa_lock_call {
+    MYSQL_XA_LOCK,
+    MYSQL_XA_UNLOCK,
+    MYSQL_XA_IS_LOCKED
+};
+
+/* For the lock that a session holds for as long as a prepared branch stays with it. */
+void mysql_xa_lock_statement(char statement[MYSQL_XA_LOCK_SIZE], enum mysql_xa_lock_call call,
+                             const XID *xid);
 
 /* Reads a row of plain XA RECOVER: three numbers as text, then `size` raw bytes. The XID is
  * zero-filled. False if the row is malformed. */

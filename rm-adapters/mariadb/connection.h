@@ -40,7 +40,7 @@ struct branch {
     enum branch_stage stage;
     XID xid;
     int doom;            /* XA_RB* once it must not commit, else XA_OK */
-    bool escaped;        /* the client library reconnected in the middle of it */
+    const char *escape;  /* why some of its work may be committed, or NULL */
     bool was_autocommit; /* and the driver has turned that off for the branch */
 };
 
@@ -83,6 +83,7 @@ struct driver_connection {
     char server[VALUE_SIZE];
     const char *warnings[MAX_WARNINGS + 1];
 
+    long long rollbacks; /* PROTOCOL_PLAIN: the server's count, after the last one of ours */
     struct branch branch;
     struct request request;
     struct cached_statement statements[CACHED_STATEMENTS]; /* the latest used first */
@@ -141,6 +142,12 @@ void xa_send(struct driver_connection *connection);
 int xa_collect(struct driver_connection *connection);
 void plain_send(struct driver_connection *connection);
 int plain_collect(struct driver_connection *connection);
+
+/* Sets a new session up so that a transaction which ends early can be noticed. */
+void plain_track_transactions(struct driver_connection *connection);
+
+/* Whether the server says that the open transaction is not the one that the branch began. */
+bool plain_has_restarted(struct driver_connection *connection);
 
 /* Sends the statement for `call` on the request's XID. */
 bool xa_send_statement(struct driver_connection *connection, tenon_xa_call call, long flags);

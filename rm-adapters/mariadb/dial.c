@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "rm-adapters/common/sigpipe.h"
 #include "rm-adapters/mariadb/wire.h"
 
 enum {
@@ -40,17 +41,6 @@ static void start_library(void)
     library_started = mysql_library_init(0, NULL, NULL) == 0;
     if (saved) {
         (void)sigaction(SIGPIPE, &hosts, NULL);
-    }
-}
-
-/* Over TLS the client library writes without MSG_NOSIGNAL, in the application's own calls too, so
- * a lost connection would end the process. A handler of the host's is left in place. */
-static void survive_sigpipe(void)
-{
-    struct sigaction action;
-    if (sigaction(SIGPIPE, NULL, &action) == 0 && action.sa_handler == SIG_DFL) {
-        action.sa_handler = SIG_IGN;
-        (void)sigaction(SIGPIPE, &action, NULL);
     }
 }
 
@@ -301,7 +291,7 @@ int dial(struct driver_connection *connection, size_t node)
         return driver_fail(XAER_RMERR, "cannot start the MariaDB client library");
     }
     if (tls != TLS_OFF) {
-        survive_sigpipe();
+        sigpipe_survive();
     }
 
     char *password = NULL;

@@ -19,27 +19,17 @@ enum {
     QUERY_SIZE = 2 * MYSQL_XA_STATEMENT_SIZE + 256
 };
 
-/* The server's identity of an XID leaves out the formatID, and its lock names are short. */
-static void write_lock_call(char sql[QUERY_SIZE], const char *start, const XID *xid,
-                            const char *end)
-{
-    char hex[2 * XIDDATASIZE + 1];
-    (void)mysql_hex_string(hex, xid->data, (unsigned long)(xid->gtrid_length + xid->bqual_length));
-    (void)snprintf(sql, QUERY_SIZE, "%s(CONCAT('tenon-', SHA2('%ld:%s', 224))%s)", start,
-                   xid->gtrid_length, hex, end);
-}
-
 bool finish_send_lock(struct driver_connection *connection)
 {
     char sql[QUERY_SIZE];
-    write_lock_call(sql, "DO GET_LOCK", &connection->request.xid, ", 0");
+    mysql_xa_lock_statement(sql, MYSQL_XA_LOCK, &connection->request.xid);
     return wire_send(connection, sql);
 }
 
 void finish_unlock(struct driver_connection *connection)
 {
     char sql[QUERY_SIZE];
-    write_lock_call(sql, "DO RELEASE_LOCK", &connection->request.xid, "");
+    mysql_xa_lock_statement(sql, MYSQL_XA_UNLOCK, &connection->request.xid);
     wire_tidy(connection, sql);
 }
 
@@ -81,7 +71,7 @@ static bool has_closing_session(struct driver_connection *connection)
 static bool owner_may_hold(struct driver_connection *connection, const XID *xid)
 {
     char sql[QUERY_SIZE];
-    write_lock_call(sql, "SELECT NOT IS_FREE_LOCK", xid, "");
+    mysql_xa_lock_statement(sql, MYSQL_XA_IS_LOCKED, xid);
     if (holds(connection, sql)) {
         return true;
     }

@@ -106,6 +106,7 @@ static void describe_server(struct driver_connection *connection, MYSQL_RES *set
     if (info->prepare_hint != NULL) {
         info->prepare = TENON_PREPARE_DISABLED;
         connection->protocol = PROTOCOL_PLAIN;
+        plain_track_transactions(connection);
     } else {
         info->prepare = TENON_PREPARE_SUPPORTED;
         connection->protocol =

@@ -1,10 +1,9 @@
 /* Routes each call to its protocol, and does what is the same in all of them. */
 #include <errmsg.h>
-#include <inttypes.h>
 #include <mysqld_error.h>
-#include <stdio.h>
 #include <stdlib.h>
 
+#include "rm-adapters/common/sql_text.h"
 #include "rm-adapters/mariadb/wire.h"
 
 static bool is_second_phase(const struct driver_connection *connection)
@@ -47,7 +46,9 @@ int transaction_check_branch(struct driver_connection *connection)
 {
     MYSQL *mysql = &connection->mysql;
     if (mysql_thread_id(mysql) != connection->id) {
-        connection->branch.escaped = true;
+        connection->branch.escape =
+            "the client library reconnected inside the transaction, so "
+            "later statements were autocommitted; leave MYSQL_OPT_RECONNECT off";
         wire_drop(connection);
         return driver_fail(XA_RBCOMMFAIL, "the client library reconnected inside the transaction; "
                                           "leave MYSQL_OPT_RECONNECT off");
@@ -63,6 +64,14 @@ int transaction_check_branch(struct driver_connection *connection)
         connection->branch.doom = XA_RBOTHER;
         return driver_fail(XA_RBOTHER, "a result that the application left unread is an error: %s",
                            driver_last_error());
+    }
+    /* Our next statement, which may be the decision, would be committed by itself. */
+    if (connection->protocol == PROTOCOL_PLAIN &&
+        wire_status(connection, SERVER_STATUS_AUTOCOMMIT)) {
+        connection->branch.escape = "the application turned autocommit on inside the transaction, "
+                                    "which commits its work; check the data";
+        wire_drop(connection);
+        return driver_fail(XA_RBPROTO, "%s", connection->branch.escape);
     }
     if (!wire_is_alive(connection)) {
         wire_drop(connection);
@@ -105,10 +114,8 @@ int transaction_check_undone(struct driver_connection *connection)
 /* The outcome of a PREPARE, COMMIT or ROLLBACK that never left. */
 static int unsent_result(const struct driver_connection *connection)
 {
-    if (connection->branch.escaped) {
-        return driver_fail(XA_HEURHAZ,
-                           "the client library reconnected inside the transaction, so "
-                           "later statements were autocommitted; leave MYSQL_OPT_RECONNECT off");
+    if (connection->branch.escape != NULL) {
+        return driver_fail(XA_HEURHAZ, "%s", connection->branch.escape);
     }
     if (connection->request.call == TENON_XA_ROLLBACK) {
         return XA_OK;
@@ -167,15 +174,16 @@ int transaction_collect(struct driver_connection *connection, long timeout_ms)
 int transaction_savepoint(struct driver_connection *connection, tenon_savepoint_call call,
                           uint64_t id)
 {
-    static const char *const verbs[] = {[TENON_SAVEPOINT_SET] = "",
-                                        [TENON_SAVEPOINT_RELEASE] = "RELEASE ",
-                                        [TENON_SAVEPOINT_ROLLBACK] = "ROLLBACK TO "};
     int code = transaction_check_branch(connection);
     if (code != XA_OK) {
         return code;
     }
-    char sql[VALUE_SIZE];
-    (void)snprintf(sql, sizeof sql, "%sSAVEPOINT tenon_%" PRIu64, verbs[call], id);
+    if (call == TENON_SAVEPOINT_SET && connection->protocol == PROTOCOL_PLAIN &&
+        plain_has_restarted(connection)) {
+        return fail_rolled_back(XA_RBROLLBACK);
+    }
+    char sql[SQL_TEXT_SAVEPOINT_SIZE];
+    sql_text_savepoint(sql, call, id);
     unsigned error = wire_run(connection, sql);
     if (!connection->connected) {
         return XAER_RMFAIL;

@@ -5,6 +5,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "rm-adapters/common/sigpipe.h"
 #include "rm-adapters/odbc/connection.h"
 #include "rm-adapters/odbc/descriptor.h"
 
@@ -107,6 +108,9 @@ static int log_in(struct driver_connection *connection)
     bool findable = dialect->kill != NULL && descriptor_list(&before);
     if (dialect == &sqlite_dialect) {
         sqlite_expect_open();
+    } else if (dialect == &mysql_dialect) {
+        /* The driver counts on its client library for this, which the native adapter undoes. */
+        sigpipe_survive();
     }
     int code = dial(connection, &connection->link, connect_timeout_ms(connection));
     if (code == XA_OK && findable) {

@@ -1,5 +1,6 @@
 /* The connection string, and keeping its secrets out of messages. */
 #include <pthread.h>
+#include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -147,12 +148,18 @@ static bool take_login_turn(void)
 }
 
 /* psqlODBC calls setlocale during a login, which frees the name that another thread's login is
- * reading. */
+ * reading. MariaDB's driver replaces the host's handler for SIGPIPE at its first login. */
 static SQLRETURN connect_in_turn(SQLHDBC handle, char *text)
 {
     bool has_turn = take_login_turn();
+    struct sigaction hosts;
+    bool has_handler = sigaction(SIGPIPE, NULL, &hosts) == 0 && hosts.sa_handler != SIG_DFL &&
+                       hosts.sa_handler != SIG_IGN;
     SQLRETURN result = SQLDriverConnect(handle, NULL, (SQLCHAR *)text, SQL_NTS, NULL, 0, NULL,
                                         SQL_DRIVER_NOPROMPT);
+    if (has_handler) {
+        (void)sigaction(SIGPIPE, &hosts, NULL);
+    }
     if (has_turn) {
         pthread_mutex_unlock(&login_turn);
     }

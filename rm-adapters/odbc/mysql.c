@@ -3,7 +3,7 @@
  * While the session that holds a prepared branch is closing, another can commit it, be told that it
  * worked, and commit nothing. So a branch leaves its session at the prepare if the server allows.
  * Otherwise its owner holds a lock named after the XID, and others wait until that is free and the
- * session has had time to go. The lock's name is the one that the native adapter uses. */
+ * session has had time to go. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -70,20 +70,11 @@ static bool is_true(struct driver_connection *connection, const char *sql)
            strcmp(row.text[0], "1") == 0;
 }
 
-static void write_lock_sql(char sql[SQL_SIZE], const char *start, const XID *xid, const char *end)
-{
-    int used = snprintf(sql, SQL_SIZE, "%s(CONCAT('tenon-', SHA2('%ld:", start, xid->gtrid_length);
-    for (long i = 0; i < xid->gtrid_length + xid->bqual_length; i++) {
-        used += snprintf(sql + used, 3, "%02X", (unsigned char)xid->data[i]);
-    }
-    (void)snprintf(sql + used, SQL_SIZE - (size_t)used, "', 224))%s)", end);
-}
-
 static void leave_branch(struct driver_connection *connection, const XID *xid)
 {
     if (connection->mysql.holds_prepared) {
         char sql[SQL_SIZE];
-        write_lock_sql(sql, "DO RELEASE_LOCK", xid, "");
+        mysql_xa_lock_statement(sql, MYSQL_XA_UNLOCK, xid);
         tidy(connection, sql);
     }
     connection->mysql.holds_prepared = false;
@@ -148,7 +139,7 @@ static int finish_first_phase(struct driver_connection *connection, const struct
     } else {
         if (call->kind == TENON_XA_PREPARE && state->info.pinned_by_prepare) {
             char sql[SQL_SIZE];
-            write_lock_sql(sql, "DO GET_LOCK", &call->xid, ", 0");
+            mysql_xa_lock_statement(sql, MYSQL_XA_LOCK, &call->xid);
             tidy(connection, sql);
             state->holds_prepared = true;
         }
@@ -168,7 +159,7 @@ static bool owner_may_hold(struct driver_connection *connection, const struct ca
 {
     char sql[SQL_SIZE];
     if (connection->mysql.info.pinned_by_prepare) {
-        write_lock_sql(sql, "SELECT NOT IS_FREE_LOCK", &call->xid, "");
+        mysql_xa_lock_statement(sql, MYSQL_XA_IS_LOCKED, &call->xid);
         if (is_true(connection, sql)) {
             return true;
         }
@@ -233,6 +224,18 @@ static int call(struct driver_connection *connection, const struct call *call)
                                  : finish_second_phase(connection, call);
 }
 
+/* A new savepoint succeeds even in a branch that the server has rolled back. MySQL has no way to
+ * ask, so there the loss shows only at the end. */
+static int savepoint(struct driver_connection *connection, tenon_savepoint_call kind, uint64_t id)
+{
+    if (kind == TENON_SAVEPOINT_SET && connection->mysql.mariadb &&
+        is_true(connection, "SELECT NOT @@in_transaction")) {
+        return driver_fail(XA_RBROLLBACK, "the server has rolled the branch back, as it does after "
+                                          "a deadlock; repeat the transaction");
+    }
+    return common_savepoint(connection, kind, id);
+}
+
 /* Not SET STATEMENT: behind that first word the driver would expect no rows. */
 static bool limit_lock_wait(struct driver_connection *connection, long lock_wait_ms)
 {
@@ -275,7 +278,7 @@ const struct dialect mysql_dialect = {
     .survey = mysql_survey,
     .is_lost = is_lost,
     .call = call,
-    .savepoint = common_savepoint,
+    .savepoint = savepoint,
     .execute = execute,
     .recover = mysql_recover,
     .kill = kill_session,

@@ -84,10 +84,19 @@ static int start(struct driver_connection *connection)
     return XAER_RMFAIL;
 }
 
+static bool has_left_manual_commit(struct driver_connection *connection)
+{
+    connection->escaped |= link_is_on(&connection->link, SQL_ATTR_AUTOCOMMIT, false);
+    return connection->escaped;
+}
+
 static int check_branch(struct driver_connection *connection)
 {
     if (!connection_alive(connection)) {
         return driver_fail(XA_RBCOMMFAIL, "the connection to the server was lost");
+    }
+    if (has_left_manual_commit(connection)) {
+        return fail_ended_by_application();
     }
     if (!connection->other.has_savepoints) {
         return XA_OK;
@@ -171,10 +180,26 @@ static tenon_sql_status status_of(const struct link *link)
     return has_state(link, "HYT00") ? TENON_SQL_BUSY : TENON_SQL_FAILED;
 }
 
+/* If the transaction has ended unknown to the driver, the next statement would be autocommitted,
+ * and it may be the decision. Outside a transaction, a savepoint either fails or opens one, which
+ * lacks the sentinel. Testing the sentinel itself would release the subtransactions' savepoints. */
+static bool hold_back_autocommit(struct driver_connection *connection)
+{
+    if (has_left_manual_commit(connection)) {
+        (void)fail_ended_by_application();
+        return false;
+    }
+    return !connection->other.has_savepoints ||
+           connection_ask(connection, "SAVEPOINT tenon_guard", NULL);
+}
+
 static tenon_sql_status execute(struct driver_connection *connection,
                                 const tenon_statement *statement, uint64_t *rows)
 {
     struct link *link = &connection->link;
+    if (connection->in_branch && !hold_back_autocommit(connection)) {
+        return TENON_SQL_FAILED;
+    }
     if (statement->lock_wait_ms > 0) {
         link->query_timeout_s = (statement->lock_wait_ms - 1) / 1000 + 1;
     }

@@ -175,10 +175,13 @@ static int call(struct driver_connection *connection, const struct call *call)
     }
     int code =
         call->kind == TENON_XA_PREPARE ? prepare(connection, call) : commit(connection, call);
-    if (driver_rolled_back(code)) {
-        roll_back(connection);
+    if (!driver_rolled_back(code) || connection->broken) {
+        return code;
     }
-    return code;
+    /* ODBC hides an error's severity. A server that dies of one, such as a full disk, may have
+     * written the record first, so only a session that lives on proves the refusal. */
+    roll_back(connection);
+    return connection_failure(connection, code);
 }
 
 /* After the application's own COMMIT, the statement would be autocommitted, and it may be the

@@ -58,6 +58,54 @@ START_TEST(a_transaction_restarted_by_a_deadlock_never_commits)
 }
 END_TEST
 
+START_TEST(a_savepoint_notices_an_ignored_deadlock)
+{
+    MYSQL *handle = open_session(FIRST);
+    tenon_session *session = adapter->session(FIRST);
+    XID xid = start_with(FIRST, "victim", "SAVEPOINT own");
+    ck_assert_int_ne(mysql_query(handle, "INSERT INTO item VALUES (1, 1)"), 0);
+    assert_xa(adapter->savepoint(session, TENON_SAVEPOINT_SET, 1), XA_OK);
+    run_sql(handle, "ROLLBACK TO own");
+    lose_deadlock(FIRST, false);
+    run_sql(handle, update);
+    assert_xa(adapter->savepoint(session, TENON_SAVEPOINT_SET, 2), XA_RBROLLBACK);
+    assert_xa(end_and_commit(FIRST, &xid), XA_RBROLLBACK);
+    ck_assert_int_eq(amount_of(1), 0);
+}
+END_TEST
+
+START_TEST(our_statement_is_never_autocommitted)
+{
+    MYSQL *handle = open_session(FIRST);
+    XID xid = start_with(FIRST, "escaped", update);
+    run_sql(handle, "SET autocommit = 1");
+    (void)execute_sql(FIRST, "UPDATE item SET amount = 9 WHERE id = 2", NULL);
+    ck_assert_int_eq(amount_of(2), 0);
+    assert_xa(xa->xa_end_entry(&xid, FIRST, TMFAIL), XA_RBCOMMFAIL);
+    assert_xa(xa->xa_rollback_entry(&xid, FIRST, TMNOFLAGS), XA_HEURHAZ);
+    assert_contains(adapter->last_error(), "turned autocommit on");
+    assert_session_works(FIRST);
+}
+END_TEST
+
+START_TEST(the_applications_own_commit_is_a_hazard)
+{
+    MYSQL *handle = open_session(FIRST);
+    XID xid = start_with(FIRST, "undone", update);
+    assert_xa(xa->xa_end_entry(&xid, FIRST, TMFAIL), XA_OK);
+    assert_xa(xa->xa_rollback_entry(&xid, FIRST, TMNOFLAGS), XA_OK);
+
+    xid = start_with(FIRST, "escaped", update);
+    run_sql(handle, _i == 0 ? "COMMIT" : "CREATE TABLE other (id INT)");
+    (void)execute_sql(FIRST, "UPDATE item SET amount = 9 WHERE id = 2", NULL);
+    assert_xa(xa->xa_end_entry(&xid, FIRST, TMSUCCESS), XA_RBPROTO);
+    assert_xa(xa->xa_rollback_entry(&xid, FIRST, TMNOFLAGS), XA_HEURHAZ);
+    ck_assert_int_eq(amount_of(1), 5);
+    ck_assert_int_eq(amount_of(2), 0);
+    assert_session_works(FIRST);
+}
+END_TEST
+
 START_TEST(a_local_transaction_is_outside_until_the_server_ends_it)
 {
     MYSQL *handle = open_session(FIRST);
@@ -89,6 +137,9 @@ Suite *test_suite(void)
     tcase_add_test(tests, refuses_to_prepare_and_says_why);
     tcase_add_loop_test(tests, commits_or_rolls_back_and_restores_autocommit, 0, 2);
     tcase_add_test(tests, a_transaction_restarted_by_a_deadlock_never_commits);
+    tcase_add_test(tests, a_savepoint_notices_an_ignored_deadlock);
+    tcase_add_test(tests, our_statement_is_never_autocommitted);
+    tcase_add_loop_test(tests, the_applications_own_commit_is_a_hazard, 0, 2);
     tcase_add_test(tests, a_local_transaction_is_outside_until_the_server_ends_it);
     tcase_add_test(tests, a_lost_reply_to_the_commit_claims_nothing);
     return suite;

@@ -162,8 +162,27 @@ START_TEST(another_source_that_ends_early_is_a_hazard)
 }
 END_TEST
 
+START_TEST(another_source_never_autocommits_our_statement)
+{
+    assert_code(odbc_open("", "dialect=other"), XA_OK);
+    rig_start_writing();
+    if (_i == 0) {
+        assert_code(SQLSetConnectAttr(tenon_odbc(RIG_RESOURCE), SQL_ATTR_AUTOCOMMIT,
+                                      (SQLPOINTER)SQL_AUTOCOMMIT_ON, 0),
+                    SQL_SUCCESS);
+    } else {
+        ck_assert(rig_work("ROLLBACK"));
+    }
+    (void)rig_execute("INSERT INTO item VALUES (2, 2)");
+    assert_code(rig_end(), XA_RBPROTO);
+    assert_code(rig_rollback(), XA_HEURHAZ);
+    ck_assert_int_eq(server_number(rig_server, "SELECT COUNT(*) FROM item"), 1);
+}
+END_TEST
+
 void odbc_add_other_tests(TCase *tests)
 {
     tcase_add_test(tests, another_source_commits_in_one_phase);
+    tcase_add_loop_test(tests, another_source_never_autocommits_our_statement, 0, 2);
     tcase_add_loop_test(tests, another_source_that_ends_early_is_a_hazard, 0, 2);
 }

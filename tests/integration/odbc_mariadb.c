@@ -1,4 +1,5 @@
 #include <pthread.h>
+#include <signal.h>
 #include <stdlib.h>
 
 #include "tests/integration/odbc.h"
@@ -78,12 +79,25 @@ START_TEST(a_deadlock_loses_the_whole_branch)
     observer_close(rival);
 
     (void)rig_work("UPDATE item SET amount = 0 WHERE id = 1");
-    assert_code(rig_end(), XA_OK);
+    bool can_tell = _i == 2 && !server_is_mysql();
+    if (can_tell) {
+        assert_code(rig_adapter->savepoint(rig_session(), TENON_SAVEPOINT_SET, 1), XA_RBROLLBACK);
+    }
+    assert_code(rig_end(), can_tell ? XA_RBROLLBACK : XA_OK);
     int code = _i == 0 ? rig_prepare() : rig_commit(TMONEPHASE);
     ck_assert_msg(code >= XA_RBBASE && code <= XA_RBEND, "it gave %d", code);
     ck_assert_int_eq(rig_amount(), 101);
     rig_start_writing();
     rig_finish();
+}
+END_TEST
+
+/* The client library has started already, as it has when the native adapter is in use too. */
+START_TEST(sigpipe_cannot_end_the_process)
+{
+    (void)signal(SIGPIPE, SIG_DFL);
+    assert_code(odbc_open("", ""), XA_OK);
+    ck_assert(signal(SIGPIPE, SIG_IGN) == SIG_IGN);
 }
 END_TEST
 
@@ -149,7 +163,8 @@ Suite *test_suite(void)
     tcase_add_test(tests, another_session_commits_only_once_the_owner_has_let_go);
     tcase_add_test(tests, readers_and_writers_commit_in_two_phases);
     tcase_add_test(tests, the_driver_may_not_reconnect_by_itself);
-    tcase_add_loop_test(tests, a_deadlock_loses_the_whole_branch, 0, 2);
+    tcase_add_loop_test(tests, a_deadlock_loses_the_whole_branch, 0, 3);
+    tcase_add_test(tests, sigpipe_cannot_end_the_process);
     tcase_add_test(tests, a_table_that_cannot_roll_back_is_reported_once);
     tcase_add_test(tests, unsafe_settings_and_wrong_passwords_are_named);
     if (server_is_mysql()) {

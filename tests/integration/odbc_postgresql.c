@@ -2,6 +2,7 @@
 
 #include "tests/integration/odbc.h"
 #include "tests/integration/postgresql.h"
+#include "tests/support/proxy.h"
 
 START_TEST(the_connection_string_cannot_hide_an_error)
 {
@@ -13,6 +14,20 @@ START_TEST(the_connection_string_cannot_hide_an_error)
     assert_code(rig_end(), XA_RBROLLBACK);
     assert_code(rig_rollback(), XA_OK);
     ck_assert_int_eq(server_number(rig_server, "SELECT sum(amount) FROM item"), 100);
+}
+END_TEST
+
+START_TEST(a_refusal_counts_only_if_the_session_survives_it)
+{
+    server_sql(rig_server, "CREATE TABLE late (id INT UNIQUE DEFERRABLE INITIALLY DEFERRED)");
+    struct proxy *proxy = proxy_start(rig_server);
+    assert_code(rig_open("%s", rig_open_string(proxy_port(proxy))), XA_OK);
+    assert_code(rig_start(), XA_OK);
+    ck_assert(rig_work("INSERT INTO late VALUES (1), (1)"));
+    assert_code(rig_end(), XA_OK);
+    proxy_set_trap(proxy, PROXY_LOSE_REPLY, "ROLLBACK");
+    assert_code(rig_commit(TMONEPHASE), XAER_RMFAIL);
+    proxy_stop(proxy);
 }
 END_TEST
 
@@ -40,6 +55,7 @@ Suite *test_suite(void)
     odbc_add_other_tests(tests);
     postgresql_add_dialect_tests(tests);
     tcase_add_loop_test(tests, the_connection_string_cannot_hide_an_error, 0, 2);
+    tcase_add_test(tests, a_refusal_counts_only_if_the_session_survives_it);
     tcase_add_test(tests, a_wrong_password_is_invalid);
     postgresql_add_unsafe_tests(rig_case(suite, "unsafe", postgresql_start_unsafe));
     return suite;
