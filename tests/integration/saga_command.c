@@ -122,9 +122,9 @@ START_TEST(an_sqlite_resource_has_to_hold_the_state)
     struct path file =
         scratch_write(&folder, "tenon.xml", format, "dir='state'", lite->socket.text);
     ck_assert_int_eq(setenv("TENON_CONFIG", file.text, 1), 0);
-    tenon(0, "init");
     assert_contains(tenon(2, "run", "w")->err, "configure <log resource=\"lite\"/>");
     (void)scratch_write(&folder, "tenon.xml", format, "resource='lite'", lite->socket.text);
+    tenon(0, "init");
     tenon(0, "run", "w");
     ck_assert_int_eq(server_number(lite, "SELECT n FROM t"), 2);
     server_stop(lite);

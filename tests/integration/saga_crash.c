@@ -1,5 +1,6 @@
 /* kill -9 at every durable step. */
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "tests/integration/saga_fixture.h"
 
@@ -17,30 +18,41 @@ static void finish(const char *id)
     }
 }
 
-/* It goes forward over both servers, and then all the way back. With the empty prefix the points
- * include those inside each commit. */
-START_TEST(a_kill_anywhere_changes_nothing)
+/* Kills one run at each occurrence of the point, and returns how many there were. */
+static int kill_at_each(const char *prefix)
 {
-    char id[16];
-    int nth = 0;
-    bool is_killed;
-    configure(_i, FLOW("", STEP("1", "") STEP_B("2", "") FAILING("3", "")));
-    ck_assert(!was_killed(spawn(start_quietly, "warm-up", NULL, 0)));
-    do {
-        (void)snprintf(id, sizeof id, "R%d", ++nth);
-        is_killed = was_killed(spawn(start_quietly, id, "", nth));
+    for (int nth = 1;; nth++) {
+        char id[48];
+        (void)snprintf(id, sizeof id, "%s-%d", prefix, nth);
+        if (!was_killed(spawn(start_quietly, id, prefix, nth))) {
+            return nth - 1;
+        }
         ck_assert(!was_killed(spawn(finish, id, NULL, 0)));
         ck_assert_msg(strcmp(trail(maria, id), "T1 C1") == 0, "%s: %s", id, trail(maria, id));
         ck_assert_msg(strcmp(trail(postgres, id), "T2 C2") == 0, "%s: %s", id, trail(postgres, id));
-    } while (is_killed);
-    ck_assert_int_gt(nth, 30);
+    }
+}
+
+/* It goes forward over both servers, and then all the way back. The kills follow each durable
+ * write. With TENON_TEST_EVERY_POINT set they come at all the points in between too. */
+START_TEST(a_kill_anywhere_changes_nothing)
+{
+    configure(_i, FLOW("", STEP("1", "") STEP_B("2", "") FAILING("3", "")));
+    ck_assert(!was_killed(spawn(start_quietly, "warm-up", NULL, 0)));
+    if (getenv("TENON_TEST_EVERY_POINT") != NULL) {
+        ck_assert_int_gt(kill_at_each(""), 30);
+    } else {
+        ck_assert_int_ge(kill_at_each("commit.prepared"), 2);
+        ck_assert_int_ge(kill_at_each("commit.decided"), 2);
+        ck_assert_int_ge(kill_at_each("saga.committed"), 5);
+    }
     tenon(0, "recover");
 }
 END_TEST
 
 #define WORK_COMMITTED "saga.work-committed"
 
-/* The history in which Garcia-Molina and Salem's savepoints are usually shown. */
+/* Savepoints after T1 and T3; crashes after T2 and T5. */
 START_TEST(savepoints_reproduce_the_textbook_history)
 {
     configure(_i, FLOW("on-crash='savepoint'",

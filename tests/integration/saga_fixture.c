@@ -12,7 +12,7 @@
 
 #define MARK(prefix)                                                              \
     "<sql>INSERT INTO trail (run, mark) VALUES (:instance, CONCAT('" prefix "', " \
-                                                                            "TRIM(:mark)))</sql>"
+    "TRIM(:mark)))</sql>"
 
 static const char standard_actions[] = "<action name='do' resource='a' backoff='10ms'>" MARK(
     "T") "</action>"

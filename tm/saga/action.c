@@ -112,7 +112,7 @@ static enum action_result execute(struct tenon_action *call, const struct operat
 
     tenon_sql_status status = adapter->execute(link->session, &statement, &rows);
     if (status != TENON_SQL_OK) {
-        (void)fail(status, "resource '%s': %s", link_name(link), adapter->last_error());
+        (void)fail(TENON_ERESOURCE, "resource '%s': %s", link_name(link), adapter->last_error());
         return status == TENON_SQL_BUSY || status == TENON_SQL_CONFLICT ||
                        status == TENON_SQL_DISCONNECTED
                    ? ACTION_RETRY
@@ -140,7 +140,8 @@ static enum action_result run_sql(struct tenon_action *call, const struct operat
     }
     int code = unit_link(call->unit, (size_t)operation->sql.resource, &link);
     if (code == TENON_OK && link->resource->adapter->execute == NULL) {
-        code = fail(TENON_ECONFIG, "resource '%s' cannot run SQL", link_name(link));
+        return action_result_of(
+            fail(TENON_ECONFIG, "resource '%s' cannot run SQL", link_name(link)));
     }
     for (; code == TENON_OK && count < operation->needs.count; count++) {
         code = variable_get(call->variables, operation->needs.items[count], &values[count]);

@@ -210,6 +210,24 @@ static bool is_orphan(const struct driver *driver)
     return standing == STANDING_ORPHANED;
 }
 
+/* An amendment cannot just be repeated, as a step can, so this looks whether it got through. */
+static int commit_amendment(struct driver *driver, json_t *events)
+{
+    struct saved_error cause;
+    driver->doubtful_stamp = 0;
+    int result = driver_commit(driver, NULL, events);
+    if (driver->doubtful_stamp == 0) {
+        return result;
+    }
+    error_save(&cause);
+    if (driver_refresh(driver) == TENON_OK && driver->journal.row.stamp == driver->doubtful_stamp) {
+        driver->has_written = true;
+        return TENON_OK;
+    }
+    error_restore(&cause);
+    return result;
+}
+
 static int try_to_amend(struct driver *driver, amendment *amend, void *argument)
 {
     int result = driver_refresh(driver);
@@ -221,7 +239,7 @@ static int try_to_amend(struct driver *driver, amendment *amend, void *argument)
     if (result == TENON_OK && amend != NULL) {
         result = events != NULL ? amend(driver, argument, events) : fail_no_memory();
     }
-    result = result == TENON_OK ? driver_commit(driver, NULL, events) : result;
+    result = result == TENON_OK ? commit_amendment(driver, events) : result;
     json_decref(events);
     driver->is_stale |= result != TENON_OK;
     return result;

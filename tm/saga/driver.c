@@ -237,6 +237,7 @@ static int write_and_commit(struct driver *driver, struct unit *unit, const char
     crash_point("saga.recorded");
     tenon_outcome outcome = unit_commit(unit);
     if (outcome != TENON_OUTCOME_COMMITTED && outcome != TENON_OUTCOME_PENDING) {
+        driver->doubtful_stamp = journal->row.stamp;
         return TENON_ERESOURCE;
     }
     crash_point("saga.committed");

@@ -38,6 +38,7 @@ struct driver {
     bool is_stale;    /* the journal has to be read again */
     bool has_written; /* something has been committed */
     bool has_given_up;
+    int64_t doubtful_stamp; /* of its last write, if the reply to that commit was lost */
     struct {
         json_t *event; /* NULL unless the run may be new */
         const struct definitions *definitions;
