@@ -90,8 +90,10 @@ static void draw_edges(struct drawing *drawing, const struct node *group)
         draw_branch_edges(drawing, group);
         return;
     }
-    add_edge(drawing, group, false, group->first_child, false, "");
     for (const struct node *child = group->first_child; child != NULL; child = child->next) {
+        if (child == group->first_child) {
+            add_edge(drawing, group, false, child, false, "");
+        }
         if (child->next != NULL) {
             add_edge(drawing, child, !is_choice, child->next, false,
                      is_choice ? " [style=dashed, label=\"else\"]" : "");

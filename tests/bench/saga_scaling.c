@@ -159,7 +159,7 @@ int main(int count, char **words)
 {
     char folder[] = "/var/tmp/tenon-bench.XXXXXX";
     char path[256];
-    struct workspace *workspace;
+    struct workspace *workspace = NULL;
 
     require(mkdtemp(folder) != NULL);
     if (getenv("TENON_CONFIG") == NULL) {

@@ -37,7 +37,7 @@ END_TEST
 START_TEST(a_lost_statement_is_retried)
 {
     struct proxy *proxy = open_through_proxy(_i, FLOW("", STEP("1", "") "<await signal='s'/>"));
-    proxy_set_trap(proxy, PROXY_LOSE_REPLY, "XA END");
+    proxy_set_trap(proxy, PROXY_LOSE_REQUEST, "XA END");
     expect_run("R", TENON_RUN_WAITING);
     proxy_await_trap(proxy);
     assert_contains(tenon_run_json(last_run), "retrying");
