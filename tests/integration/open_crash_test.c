@@ -25,8 +25,15 @@ static void count_down(const char *name)
     }
 }
 
+static void book_twice(void)
+{
+    add_everywhere(0, 1);
+    book_openly(1, 10, 1);
+    book_openly(1, 200, 2);
+}
+
 /* Returns whether the process was killed. */
-static bool run_victim(int steps, bool commits)
+static bool run_victim(void (*work)(void), int steps, bool commits)
 {
     pid_t victim = fork();
     ck_assert_int_ge(victim, 0);
@@ -36,9 +43,7 @@ static bool run_victim(int steps, bool commits)
         application = pthread_self();
         steps_to_live = steps;
         crash_point_set_hook(count_down);
-        add_everywhere(0, 1);
-        book_openly(1, 10, 1);
-        book_openly(1, 200, 2);
+        work();
         assert_ok(commits ? tx_commit() : tx_rollback());
         _exit(0);
     }
@@ -58,6 +63,13 @@ static void recover(const struct path *config)
     }
 }
 
+static void zero_amounts(void)
+{
+    for (int database = 0; database < DATABASES; database++) {
+        server_sql(servers[database], "UPDATE item SET amount = 0");
+    }
+}
+
 static void kill_at_every_step(int state_store, bool commits, int first_step)
 {
     struct path config = configure_open(state_store);
@@ -66,7 +78,7 @@ static void kill_at_every_step(int state_store, bool commits, int first_step)
     long top = 0;
 
     for (int step = first_step; was_killed; step++) {
-        was_killed = run_victim(step, commits);
+        was_killed = run_victim(book_twice, step, commits);
         recover(&config);
         long undone = trail();
         bool had_committed = top == 1;
@@ -77,9 +89,7 @@ static void kill_at_every_step(int state_store, bool commits, int first_step)
         assert_committed(0, top, top);
         assert_committed(1, top * 210, top * 210);
         seen[undone == 21 ? 2 : undone] = true;
-        for (int database = 0; database < DATABASES; database++) {
-            server_sql(servers[database], "UPDATE item SET amount = 0");
-        }
+        zero_amounts();
     }
     ck_assert_int_eq(top, commits);
     ck_assert(seen[2] && (!commits || (seen[0] && seen[1])));
@@ -95,6 +105,37 @@ START_TEST(a_kill_while_compensating_runs_each_once)
 {
     const int steps_of_both_children = 8;
     kill_at_every_step(_i, false, steps_of_both_children + 1);
+}
+END_TEST
+
+static void defer_and_book(void)
+{
+    const char *const payout[] = {"id", "2", "amount", "5", "digit", "7", NULL};
+    assert_ok(tenon_defer("take-back", payout));
+    book_openly(1, 10, 1);
+}
+
+/* The top level joins no resource, so what it has registered is its only branch. */
+START_TEST(a_deferred_action_runs_if_and_only_if_the_top_level_commits)
+{
+    struct path config = configure_open_enlisting(_i, "on-use");
+    bool was_killed = true;
+    bool was_compensated = false;
+    bool was_delivered_after_kill = false;
+
+    for (int step = 1; was_killed; step++) {
+        was_killed = run_victim(defer_and_book, step, true);
+        recover(&config);
+        long ran = trail();
+        long committed = ran == 7;
+        ck_assert_msg(committed || (was_killed && ran <= 1), "step %d: %ld ran", step, ran);
+        assert_committed(1, committed * 10, committed * 10);
+        assert_committed(2, committed * -5, committed * -5);
+        was_compensated |= ran == 1;
+        was_delivered_after_kill |= committed && was_killed;
+        zero_amounts();
+    }
+    ck_assert(was_compensated && was_delivered_after_kill);
 }
 END_TEST
 
@@ -134,6 +175,8 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, a_kill_on_the_way_to_commit_keeps_all_or_undoes_all, 0,
                         STATE_STORES);
     tcase_add_loop_test(tests, a_kill_while_compensating_runs_each_once, 0, STATE_STORES);
+    tcase_add_loop_test(tests, a_deferred_action_runs_if_and_only_if_the_top_level_commits,
+                        IN_SQLITE, IN_MARIADB + 1);
     tcase_add_test(tests, a_lock_outlasts_the_process_until_recovery_has_compensated);
     return suite;
 }

@@ -16,7 +16,7 @@ static const char actions[] =
     "</action>\n"
     "</workflows>\n";
 
-struct path configure_open(int state_store)
+struct path configure_open_enlisting(int state_store, const char *enlist)
 {
     static const char *const logs[] = {FILE_LOG, "<log resource='maria'/>",
                                        "<log resource='postgres'/>"};
@@ -24,11 +24,16 @@ struct path configure_open(int state_store)
     struct path file = scratch_write(&folder, "actions.xml", actions, TRAIL);
     char more[512];
     (void)snprintf(more, sizeof more, "<workflows file='%s'/>", file.text);
-    struct path config = configure(logs[state_store], "always", more);
+    struct path config = configure(logs[state_store], enlist, more);
     if (state_store != IN_SQLITE) {
         command_expect(0, command_tenon(&config, "init", NULL));
     }
     return config;
+}
+
+struct path configure_open(int state_store)
+{
+    return configure_open_enlisting(state_store, "always");
 }
 
 struct path begin_with_state(int state_store)

@@ -20,6 +20,7 @@ enum {
 
 /* Configures the servers and the actions, and runs `tenon init`. */
 struct path configure_open(int state_store);
+struct path configure_open_enlisting(int state_store, const char *enlist);
 
 /* That, tx_open and tx_begin. */
 struct path begin_with_state(int state_store);
@@ -31,5 +32,8 @@ void book(int id, long amount, int digit);
 void book_openly(int id, long amount, int digit);
 
 long trail(void);
+
+/* open_ending_test.c */
+void add_ending_tests(Suite *suite);
 
 #endif

@@ -280,7 +280,7 @@ START_TEST(a_lock_outlasts_the_child_until_it_is_compensated)
     command_expect(3, command_tenon(&config, "status", NULL));
 
     server_sql(servers[POSTGRESQL], "INSERT INTO item VALUES (100, 0)");
-    command_expect(1, command_tenon(&config, "runs", "retry", id, NULL));
+    command_expect(0, command_tenon(&config, "runs", "retry", id, NULL));
     ck_assert_int_eq(server_number(servers[POSTGRESQL], "SELECT count(*) FROM item"), ITEMS);
     ck_assert_int_eq(stranger_locks(), TENON_OK);
 }
@@ -393,5 +393,6 @@ Suite *test_suite(void)
     tcase_add_test(tests, a_compensation_that_fails_inside_dooms_the_top_level);
     tcase_add_loop_test(tests, a_real_action_waits_for_the_commit, 0, STATE_STORES);
     tcase_add_test(tests, bad_requests_are_refused_at_once);
+    add_ending_tests(suite);
     return suite;
 }

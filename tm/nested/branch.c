@@ -108,15 +108,16 @@ static enum lock_verdict take(struct node *node, size_t resource, bool may_wait)
 int branch_fetch(struct node *node, size_t resource)
 {
     const struct link *link = link_of(node, resource);
-    bool is_on_top_thread = pthread_equal(link->thread, pthread_self());
-    if (!is_on_top_thread && is_bound_to_thread(link)) {
+    if (!pthread_equal(link->thread, pthread_self()) && is_bound_to_thread(link)) {
         return fail(TENON_ESTATE,
                     "resource '%s' works only on the thread that called tx_open, so a spawned "
                     "subtransaction cannot use it",
                     link_name(link));
     }
-    /* A spawned child always asks, because that is how it learns that it has been cancelled. */
-    if (!is_on_top_thread || !contains(node->held, resource)) {
+    /* A spawned thread always asks, because that is how it learns that it has been cancelled. In an
+     * open child, `link` may be that thread's own. */
+    pthread_t top_thread = link_of(node->tree->root->top, resource)->thread;
+    if (!pthread_equal(top_thread, pthread_self()) || !contains(node->held, resource)) {
         enum lock_verdict verdict = take(node, resource, true);
         if (verdict != LOCK_GRANTED) {
             return explain_refusal(node, verdict, "resource", link_name(link));

@@ -191,7 +191,9 @@ static bool undo_scope(struct node *node, size_t savepoints, struct node *surviv
     }
     char *scope = scope_of(node, savepoints);
     struct duties *duties = tree->open_child != NULL ? tree->open_child->duties : NULL;
-    int result = scope != NULL ? registrar->undo(root->dossier, duties, scope) : TENON_ENOMEM;
+    bool frees_locks = savepoints == 0; /* a return to a savepoint keeps them */
+    int result =
+        scope != NULL ? registrar->undo(root->dossier, duties, scope, frees_locks) : TENON_ENOMEM;
     free(scope);
     if (result != TENON_OK) {
         (void)fail(TENON_EROLLEDBACK,
@@ -234,36 +236,69 @@ int open_roll_back(struct node *top)
     return end_child(top, false);
 }
 
-/* The named locks of `node` and all its ancestors. The caller frees `locks`. */
-static int list_locks(const struct node *node, struct site_key **locks, size_t *count)
+/* One batch each for `node` and its ancestors, unless it would be empty. A node's holds are only
+ * added to at the end while it has children, so `first` and `last` stay valid. */
+static int list_locks(const struct node *node, struct lock_batch *batches, size_t *count)
 {
     struct tree *root = node->tree->root;
     int result = TENON_OK;
     pthread_mutex_lock(&root->mutex);
     for (; node != NULL && result == TENON_OK; node = above(node)) {
-        result = process_holds_list(node->holds, locks, count);
+        struct lock_batch *batch = &batches[*count];
+        batch->first = node->holds;
+        result =
+            process_holds_list_unstored(node->holds, &batch->locks, &batch->count, &batch->last);
+        if (batch->count > 0) {
+            ++*count;
+            batch->scope = scope_of(node, 0);
+            result = batch->scope != NULL ? result : TENON_ENOMEM;
+        }
     }
     pthread_mutex_unlock(&root->mutex);
     return result;
 }
 
+static void free_batches(struct tree *root, struct lock_batch *batches, size_t count,
+                         bool has_committed)
+{
+    pthread_mutex_lock(&root->mutex);
+    for (size_t i = 0; i < count; i++) {
+        if (has_committed && batches[i].is_stored) {
+            process_holds_mark_stored(batches[i].first, batches[i].last);
+        }
+        free(batches[i].scope);
+        free(batches[i].locks);
+    }
+    pthread_mutex_unlock(&root->mutex);
+    free(batches);
+}
+
+static bool counts_as_done(tenon_outcome outcome)
+{
+    return outcome == TENON_OUTCOME_COMMITTED || outcome == TENON_OUTCOME_PENDING;
+}
+
 static tenon_outcome commit_unit(struct node *top)
 {
     struct open_child *child = top->tree->open_child;
-    struct site_key *locks = NULL;
-    size_t lock_count = 0;
+    struct tree *root = top->tree->root;
+    struct lock_batch *batches = calloc((size_t)top->depth + 1, sizeof *batches);
+    size_t count = 0;
     char *scope = NULL;
     tenon_outcome outcome = TENON_OUTCOME_ROLLED_BACK;
 
-    if (node_check(top) == TENON_OK && list_locks(top, &locks, &lock_count) == TENON_OK &&
-        (scope = scope_of(top, 0)) != NULL) {
-        outcome = registrar->commit(top->tree->root->dossier, &child->unit, scope, child->duties,
-                                    locks, lock_count);
+    if (batches == NULL) {
+        (void)fail_no_memory();
+    }
+    if (batches != NULL && node_check(top) == TENON_OK &&
+        list_locks(top, batches, &count) == TENON_OK && (scope = scope_of(top, 0)) != NULL) {
+        outcome =
+            registrar->commit(root->dossier, &child->unit, scope, child->duties, batches, count);
     } else {
         unit_roll_back(&child->unit);
     }
     free(scope);
-    free(locks);
+    free_batches(root, batches, count, counts_as_done(outcome));
     return outcome;
 }
 
@@ -272,7 +307,7 @@ int open_commit(struct node *top)
     struct tree *host = top->tree->host->tree;
     leave_guests(host, top->tree->open_child);
     tenon_outcome outcome = commit_unit(top);
-    if (outcome == TENON_OUTCOME_COMMITTED || outcome == TENON_OUTCOME_PENDING) {
+    if (counts_as_done(outcome)) {
         return end_child(top, true);
     }
     if (outcome == TENON_OUTCOME_ROLLED_BACK) {

@@ -14,11 +14,22 @@
 #include "tm/nested/lock_site.h"
 
 struct node;
+struct process_hold;
 struct tree;
 
 /* Whatever the registrar knows of one top-level transaction, and of one open child. */
 struct dossier;
 struct duties;
+
+/* Named locks that one transaction of the tree has, and that are not stored yet. */
+struct lock_batch {
+    char *scope; /* that transaction's; undoing it frees them */
+    struct site_key *locks;
+    size_t count;
+    bool is_stored; /* the registrar sets it if they are part of the unit */
+
+    struct process_hold *first, *last; /* for the tree */
+};
 
 /* Unless they say otherwise, these run on a thread that works in the tree, and on several at once.
  * Those that return int set the last error. */
@@ -28,13 +39,15 @@ struct registrar {
     void (*discard)(struct duties *duties); /* NULL is allowed */
 
     /* Adds what an open child has asked for to its unit, and commits that.
-     * `locks` have to stay locked, also after a crash, until its compensation is settled. */
+     * `batches` have to stay locked, also after a crash, until its compensation is settled. */
     tenon_outcome (*commit)(struct dossier *dossier, struct unit *unit, const char *scope,
-                            const struct duties *duties, struct site_key *locks, size_t lock_count);
+                            const struct duties *duties, struct lock_batch *batches, size_t count);
 
     /* Runs the compensations in `scope`, newest first, and drops its deferred actions. It drops
-     * that part of `duties` too, which are those of the open child around the scope, or NULL. */
-    int (*undo)(struct dossier *dossier, struct duties *duties, const char *scope);
+     * that part of `duties` too, which are those of the open child around the scope, or NULL.
+     * With `frees_locks` it then forgets the batches of locks in `scope`. */
+    int (*undo)(struct dossier *dossier, struct duties *duties, const char *scope,
+                bool frees_locks);
 
     /* The top level has been cancelled; on a thread of its own. */
     void (*abandon)(struct dossier *dossier);

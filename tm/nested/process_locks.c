@@ -19,6 +19,7 @@ struct counted_lock {
 
 struct process_hold {
     struct counted_lock *counted;
+    bool is_stored;
     struct process_hold *prev, *next;
 };
 
@@ -267,9 +268,14 @@ void process_holds_join(struct process_hold **holds, struct process_hold *more)
     DL_CONCAT(*holds, more);
 }
 
-int process_holds_list(const struct process_hold *holds, struct site_key **keys, size_t *count)
+int process_holds_list_unstored(struct process_hold *holds, struct site_key **keys, size_t *count,
+                                struct process_hold **last)
 {
     for (; holds != NULL; holds = holds->next) {
+        *last = holds;
+        if (holds->is_stored) {
+            continue;
+        }
         struct site_key *grown = array_grow(*keys, *count, sizeof *grown);
         if (grown == NULL) {
             return fail_no_memory();
@@ -278,4 +284,11 @@ int process_holds_list(const struct process_hold *holds, struct site_key **keys,
         grown[(*count)++] = holds->counted->lock.key;
     }
     return TENON_OK;
+}
+
+void process_holds_mark_stored(struct process_hold *holds, const struct process_hold *last)
+{
+    for (; holds != last->next; holds = holds->next) {
+        holds->is_stored = true;
+    }
 }

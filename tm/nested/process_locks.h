@@ -27,7 +27,10 @@ int process_locks_verify(struct process_locks *locks);
 /* Takes constant time. */
 void process_holds_join(struct process_hold **holds, struct process_hold *more);
 
-/* Appends their keys to an array that grows as in tm/base/array.h. */
-int process_holds_list(const struct process_hold *holds, struct site_key **keys, size_t *count);
+/* An open child's commit stores the tree's locks, each hold only once; see open.h. The first call
+ * appends the keys to an array that grows as in tm/base/array.h, and says how far it got. */
+int process_holds_list_unstored(struct process_hold *holds, struct site_key **keys, size_t *count,
+                                struct process_hold **last);
+void process_holds_mark_stored(struct process_hold *holds, const struct process_hold *last);
 
 #endif

@@ -24,15 +24,26 @@ static int before_commit(void *state)
     return TENON_OK;
 }
 
+/* A child may be in a statement that would not return by itself. The calling thread can be inside
+ * open children, and each of those has children and connections of its own. */
+static void interrupt_children(struct tree *tree, const struct tree *outermost)
+{
+    for (;; tree = tree->host->tree) {
+        if (tree->running_threads > 0) {
+            transaction_cancel(tree->transaction);
+        }
+        if (tree == outermost) {
+            return;
+        }
+    }
+}
+
 static void before_rollback(void *state)
 {
     struct tree *tree = state;
     tree->is_ending = true;
     locker_cancel(&tree->top->locker);
-    /* A child may be in a statement that would not return by itself. */
-    if (tree->running_threads > 0) {
-        transaction_cancel(tree->transaction);
-    }
+    interrupt_children(node_current()->tree, tree);
     node_unwind_to(tree->top);
     spawn_cancel_children(tree->top);
 }
@@ -87,8 +98,13 @@ static tenon_outcome after_end(void *state, tenon_outcome outcome)
 static int on_fetch(void *state, size_t resource)
 {
     struct tree *tree = state;
+    struct node *node = node_current();
+    /* As after a handler that left one. The wrong branch would start, and the work autocommit. */
+    if (node == NULL || node->tree != tree) {
+        return fail(TENON_ESTATE, "an open subtransaction is unfinished; commit or roll it back");
+    }
     /* The built-in resources that follow the configured ones take no part in nesting. */
-    return resource < tree->branch_count ? branch_fetch(node_current(), resource)
+    return resource < tree->branch_count ? branch_fetch(node, resource)
                                          : transaction_enlist(tree->transaction, resource);
 }
 

@@ -112,7 +112,10 @@ static int create(struct transaction *top, struct dossier **made)
 
 static int prepare_to_register(struct dossier *dossier)
 {
-    int result = transaction_enlist(dossier->top, dossier->top->manager->installation->companion);
+    int result = transaction_check(dossier->top);
+    if (result == TENON_OK) {
+        result = transaction_enlist(dossier->top, dossier->top->manager->installation->companion);
+    }
     if (result != TENON_OK) {
         return result;
     }
@@ -125,23 +128,24 @@ static int prepare_to_register(struct dossier *dossier)
     return result;
 }
 
-static int guard_locks(struct dossier *dossier, struct unit *unit, const char *scope,
-                       struct site_key *locks, size_t lock_count)
+static int guard_locks(struct dossier *dossier, struct unit *unit, struct lock_batch *batch)
 {
     char **grown = array_grow(dossier->guarded_scopes, dossier->batch_count, sizeof *grown);
     if (grown == NULL) {
         return fail_no_memory();
     }
     dossier->guarded_scopes = grown;
-    grown[dossier->batch_count] = strdup(scope);
+    grown[dossier->batch_count] = strdup(batch->scope);
     if (grown[dossier->batch_count] == NULL) {
         return fail_no_memory();
     }
-    return guards_add(unit, dossier_id(dossier), dossier->batch_count++, locks, lock_count);
+    batch->is_stored = true;
+    return guards_add(unit, dossier_id(dossier), dossier->batch_count++, batch->locks,
+                      batch->count);
 }
 
 static tenon_outcome commit(struct dossier *dossier, struct unit *unit, const char *scope,
-                            const struct duties *duties, struct site_key *locks, size_t lock_count)
+                            const struct duties *duties, struct lock_batch *batches, size_t count)
 {
     json_t *events = json_array();
     int result = events != NULL ? duties_to_events(duties, scope, events) : fail_no_memory();
@@ -151,8 +155,8 @@ static tenon_outcome commit(struct dossier *dossier, struct unit *unit, const ch
     }
     pthread_mutex_lock(&dossier->driver.mutex);
     result = result == TENON_OK ? prepare_to_register(dossier) : result;
-    if (result == TENON_OK && lock_count > 0) {
-        result = guard_locks(dossier, unit, scope, locks, lock_count);
+    for (size_t i = 0; result == TENON_OK && i < count; i++) {
+        result = guard_locks(dossier, unit, &batches[i]);
     }
     if (result == TENON_OK) {
         (void)driver_commit(&dossier->driver, unit, events);
@@ -215,7 +219,7 @@ static int check_nothing_due(const struct driver *driver)
                                                   : "it is left to another thread or process");
 }
 
-static int undo(struct dossier *dossier, struct duties *duties, const char *scope)
+static int undo(struct dossier *dossier, struct duties *duties, const char *scope, bool frees_locks)
 {
     if (duties != NULL) {
         duties_drop(duties, scope);
@@ -227,7 +231,7 @@ static int undo(struct dossier *dossier, struct duties *duties, const char *scop
     int result = driver_amend(&dossier->driver, add_undoing, (void *)scope);
     pthread_mutex_lock(&dossier->driver.mutex);
     result = result == TENON_OK ? check_nothing_due(&dossier->driver) : result;
-    for (size_t i = 0; result == TENON_OK && i < dossier->batch_count; i++) {
+    for (size_t i = 0; frees_locks && result == TENON_OK && i < dossier->batch_count; i++) {
         if (is_within(dossier->guarded_scopes[i], scope)) {
             result = guards_lift_batch(dossier->top->manager, dossier_id(dossier), i);
             free(dossier->guarded_scopes[i]);
@@ -246,7 +250,11 @@ static void abandon(struct dossier *dossier)
     struct workspace *workspace = NULL;
     struct link *state;
 
-    if (dossier->is_enlisted && workspace_acquire(manager, &workspace) == TENON_OK &&
+    /* A first registration that is under way has to be seen. Any later one is refused. */
+    pthread_mutex_lock(&dossier->driver.mutex);
+    bool is_enlisted = dossier->is_enlisted;
+    pthread_mutex_unlock(&dossier->driver.mutex);
+    if (is_enlisted && workspace_acquire(manager, &workspace) == TENON_OK &&
         workspace_link(workspace, manager->installation->state_resource, &state) == TENON_OK &&
         open_companion_roll_back(state, &dossier->top->id) == XA_OK) {
         saga_expect(dossier->driver.saga, DUE_NOW);

@@ -1,7 +1,8 @@
 /* Named locks that outlast their process, for the sake of a compensation.
  *
- * An open child's commit stores a guard for each named lock that it or an ancestor has, as one
- * batch. A guard keeps other transactions from that lock until its run is committed or compensated.
+ * An open child's commit stores a guard for each named lock that it or an ancestor has, unless an
+ * earlier commit has, in one batch for each of those transactions. A guard keeps other transactions
+ * from that lock until its run is committed or compensated, or its batch's owner has been undone.
  * While the transaction lives its own locks do that too, so a guard matters only afterwards.
  *
  * Calls that return int give TENON_OK or an error code, and set the last error. */
