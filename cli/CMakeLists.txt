@@ -1,5 +1,6 @@
 add_executable(tenon-cli
   arguments.c help.c json.c main.c outcome.c output.c section.c text.c workspace.c
+  checkin.c checkout.c dataset.c edit.c
   survey_json.c survey_text.c
   graph.c run.c runs.c saga.c saga_sections.c
   check.c check_log.c init.c log.c recover.c resolve.c status.c)

@@ -3,6 +3,7 @@
 
 #include <stdlib.h>
 
+#include "cli/dataset.h"
 #include "cli/output.h"
 #include "cli/saga.h"
 #include "cli/section.h"
@@ -102,6 +103,7 @@ static const struct section sections[] = {
     {check_resources, print_resources},
     {check_log, check_log_print},
     {check_sagas, check_sagas_print},
+    {check_datasets, check_datasets_print},
     {NULL, NULL},
 };
 

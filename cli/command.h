@@ -25,6 +25,9 @@ struct command {
 };
 
 extern const struct command check_command;
+extern const struct command checkin_command;
+extern const struct command checkout_command;
+extern const struct command edit_command;
 extern const struct command graph_command;
 extern const struct command init_command;
 extern const struct command log_command;

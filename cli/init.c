@@ -1,6 +1,7 @@
 /* tenon init */
 #include "cli/init.h"
 
+#include "cli/dataset.h"
 #include "cli/output.h"
 #include "cli/saga.h"
 #include "cli/section.h"
@@ -104,6 +105,7 @@ static const struct section sections[] = {
     {init_directory, print_directory},
     {init_decisions, NULL},
     {init_sagas, NULL},
+    {init_datasets, NULL},
     {NULL, NULL},
 };
 

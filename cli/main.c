@@ -21,6 +21,9 @@ static const struct command *const commands[] = {
     &signal_command,
     &runs_command,
     &graph_command,
+    &checkout_command,
+    &edit_command,
+    &checkin_command,
     NULL,
 };
 /* clang-format on */

@@ -17,6 +17,7 @@ enum outcome outcome_of(int code)
         return OUTCOME_DONE;
     case TENON_ESTATE:
     case TENON_EROLLEDBACK:
+    case TENON_ECONFLICT:
         return OUTCOME_REFUSED;
     case TENON_EINVAL:
     case TENON_ECONFIG:

@@ -1,6 +1,7 @@
 /* tenon status */
 #include "cli/status.h"
 
+#include "cli/dataset.h"
 #include "cli/output.h"
 #include "cli/saga.h"
 #include "cli/section.h"
@@ -61,6 +62,7 @@ static enum outcome show_transactions(struct workspace *workspace,
 static const struct section sections[] = {
     {show_transactions, survey_print},
     {status_sagas, status_sagas_print},
+    {status_checkins, status_checkins_print},
     {NULL, NULL},
 };
 

@@ -58,6 +58,7 @@ endforeach()
 list(TRANSFORM header_folders APPEND /)
 install(DIRECTORY ${header_folders} DESTINATION ${header_dir} FILES_MATCHING PATTERN *.h)
 install(FILES ${PROJECT_SOURCE_DIR}/config/tenon.xsd ${PROJECT_SOURCE_DIR}/config/workflows.xsd
+              ${PROJECT_SOURCE_DIR}/config/checkout.xsd
         DESTINATION ${CMAKE_INSTALL_DATADIR}/tenon)
 
 if(TARGET tenon-cli)

@@ -15,7 +15,8 @@ target_sources(tenon_core PRIVATE config.c resource.c suggest.c xml_error.c xml_
 embed_schema(workflows)
 target_sources(tenon_core PRIVATE workflow.c workflow_action.c workflow_check.c workflow_lexer.c
                                   workflow_node.c workflow_reader.c workflow_sql.c workflow_text.c)
-target_sources(tenon_core PRIVATE dataset.c)
+embed_schema(checkout)
+target_sources(tenon_core PRIVATE checkout.c dataset.c)
 target_compile_definitions(
   tenon_core PRIVATE TENON_SYSTEM_CONFIG="${CMAKE_INSTALL_FULL_SYSCONFDIR}/tenon/tenon.xml")
 target_link_libraries(tenon_core PUBLIC PkgConfig::LIBXML2)

@@ -44,7 +44,8 @@ struct bindings {
 enum operation_kind {
     OPERATION_SQL,
     OPERATION_HANDLER,
-    OPERATION_HTTP
+    OPERATION_HTTP,
+    OPERATION_CHANGE
 };
 
 struct http_part {

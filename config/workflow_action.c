@@ -101,7 +101,8 @@ static const struct {
     bool (*read)(struct reader *reader, const xmlNode *element, struct operation *operation);
 } operation_readers[] = {[OPERATION_SQL] = {"sql", read_sql},
                          [OPERATION_HANDLER] = {"handler", read_handler},
-                         [OPERATION_HTTP] = {"http", read_http}};
+                         [OPERATION_HTTP] = {"http", read_http},
+                         [OPERATION_CHANGE] = {"change", read_change}};
 
 static bool read_operation(struct reader *reader, const xmlNode *element,
                            struct operation *operation)
@@ -124,7 +125,8 @@ bool read_action(struct reader *reader, const xmlNode *element, struct action *a
     const char *attempts = xml_attribute(element, "attempts");
     size_t count = count_children(element, NULL);
     if (count == 0) {
-        return xml_fail(file, element, NULL, "<action> needs an <sql>, a <handler> or an <http>");
+        return xml_fail(file, element, NULL,
+                        "<action> needs an <sql>, a <handler>, an <http> or a <change>");
     }
     action->attempts = attempts != NULL ? (int)strtol(attempts, NULL, 10) : 0;
     action->operations = reader_allocate(reader, count, sizeof *action->operations);

@@ -212,10 +212,21 @@ static const struct node *later_failure(const struct node *node)
     return NULL;
 }
 
+/* What it writes through datasets is undone by itself. */
+static bool needs_no_compensation(const struct action *action)
+{
+    bool needs_none = true;
+    for (size_t i = 0; i < action->operation_count; i++) {
+        needs_none &=
+            action->operations[i].only_reads || action->operations[i].kind == OPERATION_CHANGE;
+    }
+    return needs_none;
+}
+
 static bool warn_if_final(struct reader *reader, const struct node *node)
 {
     struct names *warnings = &reader->definitions->warnings;
-    if (node->action == NULL || node->compensation != NULL || action_only_reads(node->action) ||
+    if (node->action == NULL || node->compensation != NULL || needs_no_compensation(node->action) ||
         reader->is_reload || warnings->count == MOST_WARNINGS) {
         return true;
     }

@@ -139,11 +139,15 @@ static bool find_absolute_path(struct xml_file *file)
     return file->path != NULL || xml_fail_no_memory(file);
 }
 
-static void prepare(struct xml_file *file, const char *name, char *error, size_t error_size)
+void xml_start(void)
 {
     static pthread_once_t started = PTHREAD_ONCE_INIT;
     (void)pthread_once(&started, start_libxml2);
+}
 
+static void prepare(struct xml_file *file, const char *name, char *error, size_t error_size)
+{
+    xml_start();
     *file = (struct xml_file){.name = name, .error = error, .error_size = error_size};
     error[0] = '\0';
 }

@@ -20,6 +20,9 @@ struct xml_file {
     size_t error_size;
 };
 
+/* Before using libxml2 other than through this header. */
+void xml_start(void);
+
 /* `name` and `error` must outlive the file. Call xml_file_close whatever the result. */
 bool xml_file_open(struct xml_file *file, const char *name, size_t size_limit, char *error,
                    size_t error_size);

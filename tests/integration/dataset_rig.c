@@ -1,40 +1,30 @@
 #include "tests/integration/dataset_rig.h"
 
+#include <signal.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 struct rig rig;
 
-static void start_servers(void)
-{
-    /* Settings under which careless SQL would lose or change values. */
-    rig.servers[SERVER_MARIADB] =
-        server_start(SERVER_MARIADB, (const char *const[]){"--sql-mode=EMPTY_STRING_IS_NULL",
-                                                           "--default-time-zone=+05:30", NULL});
-    rig.servers[SERVER_POSTGRESQL] = server_start(
-        SERVER_POSTGRESQL, (const char *const[]){"--datestyle=SQL,DMY", "--timezone=Asia/Kolkata",
-                                                 "--bytea_output=escape", NULL});
-}
-
-static void stop_servers(void)
-{
-    for (int i = 0; i < RIG_SERVERS; i++) {
-        server_stop(rig.servers[i]);
-    }
-}
-
-static void close_tenon(void)
+void rig_leave(void)
 {
     (void)tx_close();
+    if (rig.observer != NULL) {
+        observer_close(rig.observer);
+        rig.observer = NULL;
+    }
 }
 
 void rig_use(int kind)
 {
     rig.server = rig.servers[kind];
+    rig_leave();
+    rig.observer = observer_open(rig.server);
     rig.resource = kind == SERVER_MARIADB ? "maria" : "pg";
     rig.folder = scratch_folder();
     rig.work = path_join(&rig.folder, "work.xml");
-    server_sql(rig.server, "DROP TABLE IF EXISTS line, sample, account");
+    observer_sql(rig.observer, "DROP TABLE IF EXISTS line, sample, account");
 }
 
 static int port_of(int kind)
@@ -76,16 +66,58 @@ void rig_create_accounts(const struct server *server)
 
 long rig_balance(int id)
 {
-    return server_number(rig.server, "SELECT balance FROM account WHERE id = %d", id);
+    return observer_number(rig.observer, "SELECT balance FROM account WHERE id = %d", id);
+}
+
+tenon_checkout *rig_check_out(const char *dataset, ...)
+{
+    const char *keys[16];
+    size_t count = 0;
+    tenon_checkout *checkout;
+    va_list arguments;
+
+    va_start(arguments, dataset);
+    while ((keys[count] = va_arg(arguments, const char *)) != NULL) {
+        count++;
+    }
+    va_end(arguments);
+    assert_ok(tx_open());
+    assert_ok(tenon_checkout_new(&checkout));
+    assert_ok(tenon_checkout_keys(checkout, dataset, keys));
+    return checkout;
+}
+
+void rig_edit(tenon_checkout *checkout, const char *unit, const char *dataset, const char *key,
+              const char *column, const char *value)
+{
+    char name[32];
+    size_t length = strcspn(column, "+-");
+    tenon_edit edit = {.column = name, .value = value};
+    (void)snprintf(name, sizeof name, "%.*s", (int)length, column);
+    if (column[length] != '\0') {
+        edit.op = column[length] == '+' ? TENON_ADD : TENON_SUBTRACT;
+    }
+    assert_ok(tenon_checkout_edit(checkout, unit, dataset, key, TENON_UPDATE, &edit, 1));
+}
+
+void rig_rewrite(const char *script)
+{
+    command_expect(
+        0, command_run((const char *const[]){"/bin/sed", "-i", script, rig.work.text, NULL}));
+}
+
+void rig_crash_checkin(const char *point)
+{
+    ck_assert_int_eq(setenv("TENON_CRASH_AT", point, 1), 0);
+    rig_tenon(128 + SIGKILL, "checkin", rig.work.text);
+    ck_assert_int_eq(unsetenv("TENON_CRASH_AT"), 0);
 }
 
 const char *rig_rows(const char *query)
 {
     static char text[4096];
-    struct observer *observer = observer_open(rig.server);
-    observer_sql(observer, "%s", query);
-    int length = snprintf(text, sizeof text, "%s", observer_text(observer));
-    observer_close(observer);
+    observer_sql(rig.observer, "%s", query);
+    int length = snprintf(text, sizeof text, "%s", observer_text(rig.observer));
     ck_assert_int_lt(length, sizeof text);
     if (length > 0 && text[length - 1] == '\n') {
         text[length - 1] = '\0';
@@ -95,18 +127,8 @@ const char *rig_rows(const char *query)
 
 void rig_assert_code(int code, int expected, int line)
 {
-    ck_assert_msg(code == expected, "line %d: got %d, not %d: %s", line, code, expected,
-                  tenon_last_error());
-}
-
-Suite *test_suite(void)
-{
-    Suite *suite = suite_create("datasets");
-    TCase *tests = tcase_create("servers");
-    tcase_add_unchecked_fixture(tests, start_servers, stop_servers);
-    tcase_add_checked_fixture(tests, NULL, close_tenon);
-    tcase_set_timeout(tests, 120);
-    add_value_tests(tests);
-    suite_add_tcase(suite, tests);
-    return suite;
+    /* Check writes to a file for each assertion that holds, which a benchmark would feel. */
+    if (code != expected) {
+        ck_abort_msg("line %d: got %d, not %d: %s", line, code, expected, tenon_last_error());
+    }
 }

@@ -94,7 +94,7 @@ START_TEST(values_survive_being_swapped_deleted_and_restored)
     struct change change;
 
     rig_use(_i);
-    server_sql(rig.server, "%s", tables[_i]);
+    observer_sql(rig.observer, "%s", tables[_i]);
     (void)stpcpy(before, rig_rows(snapshots[_i]));
     begin(SAMPLES);
     assert_ok(access_table(&work, "samples", &table));
@@ -124,6 +124,31 @@ START_TEST(values_survive_being_swapped_deleted_and_restored)
     }
     apply_and_undo(&changes);
     commit();
+    ck_assert_str_eq(rig_rows(snapshots[_i]), before);
+}
+END_TEST
+
+START_TEST(values_survive_the_file)
+{
+    char before[4096];
+
+    rig_use(_i);
+    observer_sql(rig.observer, "%s", tables[_i]);
+    (void)stpcpy(before, rig_rows(snapshots[_i]));
+    rig_define(SAMPLES);
+    tenon_checkout *checkout = rig_check_out("samples", keys[0], keys[1], keys[2], NULL);
+    assert_ok(tenon_checkout_save(checkout, rig.work.text));
+    tenon_checkout_free(checkout);
+
+    /* Every original still equals the row; and as inserts, the edited values give it back. */
+    assert_ok(tenon_checkout_load(&checkout, rig.work.text));
+    assert_ok(tenon_checkin(checkout, NULL, NULL, NULL));
+    tenon_checkout_free(checkout);
+    observer_sql(rig.observer, "DELETE FROM sample");
+    rig_rewrite("s/ original=\"[^\"]*\"//; s/<row /<row op=\"insert\" /");
+    assert_ok(tenon_checkout_load(&checkout, rig.work.text));
+    assert_ok(tenon_checkin(checkout, NULL, NULL, NULL));
+    tenon_checkout_free(checkout);
     ck_assert_str_eq(rig_rows(snapshots[_i]), before);
 }
 END_TEST
@@ -170,7 +195,8 @@ START_TEST(a_table_that_cannot_be_handled_is_refused)
     const struct table *table;
 
     rig_use(_i);
-    server_sql(rig.server, "CREATE TABLE sample (k INT PRIMARY KEY, s VARCHAR(9), weight FLOAT)");
+    observer_sql(rig.observer,
+                 "CREATE TABLE sample (k INT PRIMARY KEY, s VARCHAR(9), weight FLOAT)");
     begin("<dataset name='inexact' resource='@' table='sample' key='k'/>"
           "<dataset name='absent' resource='@' table='sample; --' key='k'/>"
           "<dataset name='misspelt' resource='@' table='sample' key='k'>"
@@ -198,8 +224,8 @@ START_TEST(a_key_that_only_the_collation_finds_names_no_row)
     struct applying applying = {0};
 
     rig_use(SERVER_MARIADB);
-    server_sql(rig.server, "CREATE TABLE sample (k VARCHAR(9) COLLATE utf8mb4_general_ci "
-                           "PRIMARY KEY, n INT); INSERT INTO sample VALUES ('abc', 1)");
+    observer_sql(rig.observer, "CREATE TABLE sample (k VARCHAR(9) COLLATE utf8mb4_general_ci "
+                               "PRIMARY KEY, n INT); INSERT INTO sample VALUES ('abc', 1)");
     begin("<dataset name='samples' resource='@' table='sample' key='k'/>");
     assert_ok(access_table(&work, "samples", &table));
     struct changes changes = {.items = &change, .count = 1};
@@ -217,6 +243,7 @@ END_TEST
 void add_value_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, values_survive_being_swapped_deleted_and_restored, 0, RIG_SERVERS);
+    tcase_add_loop_test(tests, values_survive_the_file, 0, RIG_SERVERS);
     tcase_add_loop_test(tests, a_value_that_would_be_rounded_or_cut_is_refused, 0, RIG_SERVERS);
     tcase_add_loop_test(tests, a_table_that_cannot_be_handled_is_refused, 0, RIG_SERVERS);
     tcase_add_test(tests, a_key_that_only_the_collation_finds_names_no_row);

@@ -1,3 +1,7 @@
 target_sources(tenon_core PRIVATE
-  access.c apply.c arena.c catalogue.c catalogue_dialects.c cell.c change.c encoding.c exact.c
-  resolve.c rows.c statement.c table.c write.c)
+  arena.c cell.c exact.c
+  access.c catalogue.c catalogue_dialects.c rows.c statement.c table.c
+  apply.c change.c encoding.c resolve.c write.c
+  checkout.c checkout_edit.c checkout_load.c checkout_read.c checkout_save.c
+  checkin.c checkin_commit.c checkin_plan.c markers.c
+  direct.c pending.c step.c)

@@ -4,11 +4,44 @@
 
 #include "config/suggest.h"
 #include "tm/commit/unit.h"
+#include "tm/datasets/markers.h"
+#include "tm/saga/saga.h"
 
 struct described_table {
     struct described_table *next;
     struct table table;
 };
+
+int current_definitions(const struct definitions **definitions)
+{
+    struct edition *edition = NULL;
+    struct saga *saga;
+    int result = saga_of_thread(&saga);
+    result = result == TENON_OK ? catalog_current(&saga->catalog, &edition) : result;
+    *definitions = edition != NULL ? edition->definitions : NULL;
+    return result;
+}
+
+int access_open(struct access *access)
+{
+    *access = (struct access){0};
+    int result = current_definitions(&access->definitions);
+    return result == TENON_OK ? workspace_acquire(manager_of_thread(), &access->workspace) : result;
+}
+
+void access_close(struct access *access)
+{
+    workspace_release(access->workspace);
+    arena_clear(&access->arena);
+    *access = (struct access){0};
+}
+
+int access_state(struct access *access, struct link **state)
+{
+    struct installation *installation = access->workspace->manager->installation;
+    *state = state_link(installation, access->workspace->links);
+    return state_require(installation, access->workspace->links, &dataset_schema);
+}
 
 int access_link(struct access *access, const struct dataset *dataset, struct link **link)
 {

@@ -17,7 +17,24 @@ struct access {
     struct arena arena; /* holds whatever the calls that take an access return */
     struct described_table *tables;
     const char *location; /* for the location-time rule: where the work was done, or NULL */
+
+    /* See pending.h. */
+    const char *saga; /* the id of the one that is working, or NULL */
+    bool marks_pending;
+    bool ignores_pending;
 };
+
+/* Those in the files of the calling thread's configuration. They last until its tx_close. */
+int current_definitions(const struct definitions **definitions);
+
+/* Sets one up for the calling thread, with a workspace and no transaction. */
+int access_open(struct access *access);
+
+/* Clears the arena and releases the workspace. Call it even if access_open has failed. */
+void access_close(struct access *access);
+
+/* The workspace's link to the state store, with the datasets' tables. Not inside its unit. */
+int access_state(struct access *access, struct link **state);
 
 /* The dataset's connection, enlisted if there is a transaction. */
 int access_link(struct access *access, const struct dataset *dataset, struct link **link);

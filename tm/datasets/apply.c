@@ -2,6 +2,7 @@
  * batches, triggers and cascades have done, even through another dataset on the same table. */
 #include "tm/datasets/apply.h"
 
+#include "tm/datasets/pending.h"
 #include "tm/datasets/rows.h"
 #include "tm/datasets/write.h"
 
@@ -42,7 +43,8 @@ int changes_lock(struct access *access, const struct changes *changes)
             requests[count++] = request_for(&changes->items[i]);
         }
     }
-    return rows_read(access, requests, count, true);
+    int result = pending_await(access, changes->items, changes->count);
+    return result == TENON_OK ? rows_read(access, requests, count, true) : result;
 }
 
 static size_t batch_length(const struct change *changes, size_t count)
@@ -82,6 +84,9 @@ static int validate(struct batch *batch)
         requests[i] = request_for(&batch->changes[i]);
     }
     int result = rows_read(access, requests, batch->count, needs_lock(first));
+    if (result == TENON_OK) {
+        result = pending_check(access, first, batch->count, &batch->applying->conflicts);
+    }
     if (result == TENON_OK && table_has_expiry(first->table)) {
         result = rows_clock(access, first->table, &circumstances.now);
     }
@@ -106,6 +111,7 @@ static int write_batch(struct batch *batch)
     int result = access_link(batch->access, batch->changes[0].table->dataset, &link);
     result = result == TENON_OK ? write_rows(link, batch->writes, batch->write_count) : result;
     if (result != TENON_ECONFLICT) {
+        batch->applying->has_written |= result == TENON_OK;
         return result;
     }
     for (size_t i = 0; i < batch->write_count; i++) {
@@ -113,8 +119,10 @@ static int write_batch(struct batch *batch)
             result = write_rows(link, &batch->writes[i], 1);
         }
         if (result == TENON_ECONFLICT) {
-            result = conflicts_add_row(&batch->access->arena, &batch->applying->conflicts,
-                                       batch->writes[i].change, "database", tenon_last_error());
+            const struct row_write *write = &batch->writes[i];
+            result = conflicts_add_refusal(&batch->access->arena, &batch->applying->conflicts,
+                                           write->change, write->before, write->after,
+                                           tenon_last_error());
         }
         if (result != TENON_OK && result != TENON_ECONFLICT) {
             return result;
@@ -166,6 +174,9 @@ static int apply_batch(struct batch *batch)
     }
     if (result == TENON_OK && applying->conflicts.count == 0 && applying->undo != NULL) {
         result = record_undo(batch);
+    }
+    if (result == TENON_OK && applying->conflicts.count == 0) {
+        result = pending_mark(batch->access, first, batch->count);
     }
     if (result == TENON_OK && applying->on_progress != NULL) {
         applying->on_progress(applying->context, batch->count);

@@ -15,6 +15,7 @@ int changes_lock(struct access *access, const struct changes *changes);
 
 struct applying {
     struct conflicts conflicts; /* out: why it gave TENON_ECONFLICT */
+    bool has_written;           /* out */
     /* Optional. Receives the inverse of each change that wrote; apply those last to first. */
     struct changes *undo;
     /* Optional. Hears how many more changes have been dealt with. */

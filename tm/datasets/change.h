@@ -82,6 +82,12 @@ int change_invert(struct arena *arena, const struct change *change, const struct
 int conflicts_add_row(struct arena *arena, struct conflicts *conflicts, const struct change *change,
                       const char *cause, const char *explanation);
 
+/* The same for a change that the database has refused for `reason`. It names the column if there
+ * is just one that can be meant. `before` is NULL for an insert, and `after` for a delete. */
+int conflicts_add_refusal(struct arena *arena, struct conflicts *conflicts,
+                          const struct change *change, const struct cell *before,
+                          const struct cell *after, const char *reason);
+
 /* Returns TENON_ECONFLICT, with as many of their messages as fit as the last error. */
 int conflicts_fail(const struct conflicts *conflicts);
 

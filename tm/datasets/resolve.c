@@ -25,9 +25,9 @@ static int add_conflict(struct arena *arena, struct conflicts *conflicts,
                         const char *explanation)
 {
     tenon_conflict *items = arena_grow(arena, conflicts->items, conflicts->count, sizeof *items);
-    conflict.dataset = change->table->name;
+    conflict.dataset = arena_string(arena, change->table->name);
     conflict.key = key_format(arena, change->table, change->original).text;
-    if (items == NULL || conflict.key == NULL || explanation == NULL) {
+    if (items == NULL || conflict.dataset == NULL || conflict.key == NULL || explanation == NULL) {
         return TENON_ENOMEM;
     }
     conflict.message = arena_format(arena, "dataset '%s', row %.200s: %s", conflict.dataset,
@@ -92,6 +92,41 @@ static int refuse(const struct trial *trial, const char *cause, const char *what
                                      field->name, what, show(field, trial->original, texts[0]),
                                      show(field, trial->current, texts[1]),
                                      show(field, trial->wanted, texts[2])));
+}
+
+/* The one edited field whose name is in `reason`; 0 if there are none or several. */
+static size_t find_suspect(const struct change *change, const char *reason)
+{
+    size_t suspect = 0;
+    size_t count = 0;
+    for (size_t i = 0; i < change->table->field_count; i++) {
+        if (change->edits[i].value.is_given &&
+            (reason == NULL || strstr(reason, change->table->fields[i].name) != NULL)) {
+            suspect = i;
+            count++;
+        }
+    }
+    return count == 1 ? suspect : 0;
+}
+
+int conflicts_add_refusal(struct arena *arena, struct conflicts *conflicts,
+                          const struct change *change, const struct cell *before,
+                          const struct cell *after, const char *reason)
+{
+    size_t index = find_suspect(change, reason);
+    index = index == 0 && change->op == TENON_UPDATE ? find_suspect(change, NULL) : index;
+    if (index == 0 || after == NULL) {
+        return conflicts_add_row(arena, conflicts, change, "database", reason);
+    }
+    const struct edit *edit = &change->edits[index];
+    struct trial trial = {.arena = arena,
+                          .change = change,
+                          .field = &change->table->fields[index],
+                          .original = change->original[index],
+                          .current = before != NULL ? before[index] : (struct cell){0},
+                          .wanted = edit->is_difference ? after[index] : edit->value,
+                          .conflicts = conflicts};
+    return refuse(&trial, "database", arena_format(arena, "was refused by %s", reason));
 }
 
 static bool is_expiry(const struct field *field)

@@ -7,12 +7,19 @@
 #include <libxml/xmlstring.h>
 
 #include "tm/base/report.h"
+#include "tm/saga/recording.h"
 
 enum {
     DEFAULT_TIMEOUT_SECONDS = 300 /* it ends a deadlock that spans databases */
 };
 
+static row_changer *change_row;
 static change_undoer *undo_changes;
+
+void action_set_changer(row_changer *changer)
+{
+    change_row = changer;
+}
 
 long action_timeout_seconds(const struct action *action)
 {
@@ -162,9 +169,21 @@ static enum action_result blame_timeout(struct tenon_action *call, enum action_r
     return is_doomed ? ACTION_RETRY : result;
 }
 
+static void start_recording(struct tenon_action *call, struct recording *recording)
+{
+    *recording = (struct recording){
+        .changes = call->is_settling || call->is_undone_by_name ? NULL : &call->changes,
+        .run = call->key,
+        .definitions = call->definitions,
+        .is_compensation = call->is_settling};
+    recording_begin(recording);
+}
+
 enum action_result action_run(struct tenon_action *call, const struct action *action)
 {
     enum action_result result = ACTION_DONE;
+    struct recording recording;
+    start_recording(call, &recording);
     for (size_t i = 0; result == ACTION_DONE && i < action->operation_count; i++) {
         const struct operation *operation = &action->operations[i];
         switch (operation->kind) {
@@ -177,12 +196,20 @@ enum action_result action_run(struct tenon_action *call, const struct action *ac
         case OPERATION_HTTP:
             result = http_run(call, action);
             break;
+        case OPERATION_CHANGE:
+            result = change_row(call, operation->change);
+            break;
         }
     }
+    recording_end(&recording);
     return blame_timeout(call, result);
 }
 
 enum action_result action_run_handler(struct tenon_action *call, const char *name)
 {
-    return blame_timeout(call, handler_run(call, name, &(struct names){0}));
+    struct recording recording;
+    start_recording(call, &recording);
+    enum action_result result = handler_run(call, name, &(struct names){0});
+    recording_end(&recording);
+    return blame_timeout(call, result);
 }

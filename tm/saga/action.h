@@ -21,6 +21,9 @@ struct tenon_action {
     /* NULL, or row changes that it has recorded. They are the step's compensation, unless that
      * names one. It owns the reference. */
     json_t *changes;
+    bool is_settling;                      /* it is a compensation or a deferred action */
+    bool is_undone_by_name;                /* its step names a compensation */
+    const struct definitions *definitions; /* the run's; NULL for the current ones */
     const char *key;
     const char *undoes;       /* a compensation's: the key of the step that it undoes; or NULL */
     const struct names *sets; /* what the running handler may set */
@@ -38,7 +41,12 @@ enum action_result action_run_handler(struct tenon_action *call, const char *nam
 /* Inverts the `changes` of an earlier call, in the unit of `call`. */
 typedef enum action_result change_undoer(struct tenon_action *call, const json_t *changes);
 
+/* Carries out a <change>. */
+typedef enum action_result row_changer(struct tenon_action *call,
+                                       const struct declared_change *change);
+
 /* From a constructor, by the layer that records changes. */
+void action_set_changer(row_changer *changer);
 void action_set_undoer(change_undoer *undoer);
 enum action_result action_undo_changes(struct tenon_action *call, const json_t *changes);
 

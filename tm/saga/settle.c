@@ -11,6 +11,8 @@
 struct chore {
     struct registration registration;
     const struct action *action; /* NULL for a handler or row changes */
+    const struct definitions *definitions;
+    bool is_refused; /* row changes that conflict: only a person can help */
 };
 
 json_t *event_for_registration(enum event_kind kind, const struct registration *registration,
@@ -80,13 +82,15 @@ const char *settle_missing_handler(struct driver *driver)
     return missing;
 }
 
-static enum action_result run_chore(const struct chore *chore, struct unit *unit)
+static enum action_result run_chore(struct chore *chore, struct unit *unit)
 {
     const json_t *fields = chore->registration.fields;
     json_t *with = json_object_get(fields, "with");
     struct tenon_action call = {.unit = unit,
                                 .variables = with != NULL ? json_copy(with) : json_object(),
                                 .results = json_object(),
+                                .is_settling = true,
+                                .definitions = chore->definitions,
                                 .key = json_text_at(fields, "key"),
                                 .undoes = json_text_at(fields, "undoes")};
     enum action_result result;
@@ -99,6 +103,7 @@ static enum action_result run_chore(const struct chore *chore, struct unit *unit
         result = action_run_handler(&call, json_text_at(fields, "handler"));
     } else {
         result = action_undo_changes(&call, json_object_get(fields, "changes"));
+        chore->is_refused = result == ACTION_FAILED;
     }
     json_decref(call.variables);
     json_decref(call.results);
@@ -139,7 +144,8 @@ static int record_success(struct driver *driver, const struct chore *chores, siz
 static int record_failure(struct driver *driver, const struct chore *chore)
 {
     const struct registration *failed = &chore->registration;
-    int64_t pause = plan_pause(chore->action, failed->attempts.failures + 1, true);
+    int64_t pause =
+        chore->is_refused ? -1 : plan_pause(chore->action, failed->attempts.failures + 1, true);
     char detail[ERROR_SIZE];
     (void)snprintf(detail, sizeof detail, "%s %.200s: %.780s",
                    failed->is_deferred ? "delivering" : "compensating",
@@ -159,7 +165,7 @@ static int record_failure(struct driver *driver, const struct chore *chore)
     return result;
 }
 
-static int attempt(struct driver *driver, const struct chore *chores, size_t count)
+static int attempt(struct driver *driver, struct chore *chores, size_t count)
 {
     bool is_http = chores[0].action != NULL && action_is_http(chores[0].action);
     struct workspace *workspace;
@@ -177,6 +183,7 @@ static int attempt(struct driver *driver, const struct chore *chores, size_t cou
     pthread_mutex_unlock(&driver->mutex);
     for (size_t i = 0; result == ACTION_DONE && i < count; i++) {
         result = run_chore(&chores[i], is_http ? NULL : &unit);
+        chores[0].is_refused = chores[i].is_refused;
     }
     if (result != ACTION_DONE && !is_http) {
         unit_roll_back(&unit);
@@ -204,6 +211,7 @@ int settle_next(struct driver *driver)
     json_t *events = json_incref(driver->journal.run.events); /* they own the chores' fields */
     for (size_t i = 0; result == TENON_OK && i < count; i++) {
         chores[i].registration = *(last - i);
+        chores[i].definitions = driver->journal.definitions;
         result = find_action(driver, chores[i].registration.fields, &chores[i].action);
     }
     result = result == TENON_OK ? attempt(driver, chores, count) : result;

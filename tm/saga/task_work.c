@@ -27,6 +27,8 @@ int invocation_init(struct invocation *invocation, const struct task *task, cons
 
     *call = (struct tenon_action){
         .unit = task->unit, .variables = json_copy(task->variables), .results = json_object()};
+    call->is_undone_by_name = node->compensation != NULL;
+    call->definitions = task->driver->journal.definitions;
     if (node->kind == NODE_BATCH) {
         (void)snprintf(chunk, sizeof chunk, ".%" PRId64, progress->chunks + 1);
     }

@@ -1,0 +1,112 @@
+#include "cli/dataset.h"
+
+#include <fcntl.h>
+#include <libgen.h>
+#include <sys/file.h>
+
+#include "cli/init.h"
+#include "cli/output.h"
+#include "cli/text.h"
+#include "tm/datasets/checkout.h"
+#include "tm/datasets/markers.h"
+#include "tm/log/state.h"
+
+int dataset_read_kind(const struct arguments *arguments, tenon_unit_kind *kind)
+{
+    const char *name = arguments_value(arguments, "--kind", 0);
+    size_t position = name != NULL ? name_position(unit_kind_names, name) : *kind;
+    if (unit_kind_names[position] == NULL) {
+        return fail(TENON_EINVAL, "--kind is atomic, compensated or independent, not \"%s\"", name);
+    }
+    *kind = (tenon_unit_kind)position;
+    return TENON_OK;
+}
+
+/* The lock is on the folder, because saving replaces the file. */
+int dataset_lock_file(const char *path)
+{
+    size_t size = strlen(path) + 1;
+    char *copy = memcpy(allocate(size), path, size);
+    int fd = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    free(copy);
+    if (fd >= 0) {
+        (void)flock(fd, LOCK_EX);
+    }
+    return fd;
+}
+
+/* Another section reports definitions that do not load. */
+static struct definitions *load_quietly(const struct workspace *workspace)
+{
+    char error[CONFIG_ERROR_SIZE];
+    return definitions_load(workspace->config, error);
+}
+
+enum outcome init_datasets(struct workspace *workspace, const struct arguments *arguments,
+                           json_t *result)
+{
+    struct link *state = state_link(workspace->installation, workspace->links);
+    struct definitions *definitions = load_quietly(workspace);
+    bool is_needed = definitions != NULL && definitions->dataset_count > 0 &&
+                     workspace->config->log_resource >= 0 && state->is_open;
+    definitions_free(definitions);
+    return is_needed ? init_schema(&dataset_schema, state, arguments, result) : OUTCOME_DONE;
+}
+
+enum outcome check_datasets(struct workspace *workspace, const struct arguments *arguments,
+                            json_t *result)
+{
+    struct definitions *definitions = load_quietly(workspace);
+    enum outcome outcome = OUTCOME_DONE;
+    struct arena arena = {0};
+    (void)arguments;
+
+    for (size_t i = 0; definitions != NULL && i < definitions->dataset_count; i++) {
+        const struct dataset *dataset = &definitions->datasets[i];
+        struct link *link = &workspace->links[dataset->resource];
+        struct table table;
+        int code = link->is_open ? table_describe(&arena, link, dataset, &table) : TENON_OK;
+        outcome = outcome_worse(outcome, outcome_from_core(result, code));
+        member_append(result, "datasets", string_of(dataset->name));
+    }
+    arena_clear(&arena);
+    definitions_free(definitions);
+    return outcome;
+}
+
+void check_datasets_print(const json_t *result)
+{
+    const json_t *datasets = json_object_get(result, "datasets");
+    if (datasets != NULL) {
+        json_t *names = string_join(datasets);
+        say("Datasets: %s", json_string_value(names));
+        json_decref(names);
+    }
+}
+
+static void add_checkin(void *result, const char *file)
+{
+    member_append(result, "checkins", string_of(file));
+}
+
+enum outcome status_checkins(struct workspace *workspace, const struct arguments *arguments,
+                             json_t *result)
+{
+    struct link *state = state_link(workspace->installation, workspace->links);
+    (void)arguments;
+    int code = state->is_open ? markers_list_unfinished(state, add_checkin, result) : TENON_OK;
+    return code == TENON_OK && json_object_get(result, "checkins") != NULL
+               ? OUTCOME_UNFINISHED
+               : outcome_from_core(result, code);
+}
+
+static void print_checkin(const json_t *file)
+{
+    say("The check-out file with id=\"%s\" is partly checked in; check it in again to finish.",
+        json_string_value(file));
+}
+
+void status_checkins_print(const json_t *result)
+{
+    say_each(result, "checkins", print_checkin);
+}
