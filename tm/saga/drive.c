@@ -184,7 +184,12 @@ static int carry_on(struct driver *driver)
         error_restore(&drive.cause);
         return drive.result;
     }
-    return driver_refresh(driver);
+    /* Whoever is told that a run has ended expects to see what its last step did. */
+    const struct journal *journal = &driver->journal;
+    int result = driver_refresh(driver);
+    return result == TENON_OK && journal->run.workflow != NULL && state_is_final(journal->row.state)
+               ? driver_await_delivery(driver, journal->run.last_unit)
+               : result;
 }
 
 static bool is_orphan(const struct driver *driver)
