@@ -118,8 +118,7 @@ static int adopt_row(tenon_checkout *checkout, struct arena *scratch, struct che
 
     for (size_t i = 0; i < table->key_count; i++) {
         if (row[i].text == NULL) {
-            return fail(TENON_EINVAL, "dataset '%s': a row has NULL in its key column %s",
-                        table->name, table->fields[i].name);
+            return fail(TENON_EINVAL, "dataset '%s': a row has NULL in its key", table->name);
         }
     }
     int result = checkout_find_key(scratch, own, row, &entry);

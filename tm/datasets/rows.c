@@ -150,7 +150,7 @@ int rows_query(struct access *access, const struct table *table, const struct da
     const struct names *parameters = &query->condition.parameters;
     struct row_statement statement = {.table = table};
     struct row_list list = {.arena = &access->arena, .table = table};
-    struct cell typed[WORKFLOW_MAX_PARAMETERS];
+    struct cell typed[WORKFLOW_MAX_PARAMETERS] = {0};
     struct link *link;
 
     int result = access_link(access, table->dataset, &link);
