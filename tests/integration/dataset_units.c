@@ -215,6 +215,46 @@ START_TEST(a_saga_resumes_after_crashes)
 }
 END_TEST
 
+START_TEST(a_saga_that_is_finished_as_another_kind_leaves_nothing_pending)
+{
+    stock_shelves(SERVER_POSTGRESQL);
+    tenon_checkout *checkout = start_order(TENON_COMPENSATED);
+    add_suborder(checkout, "s1", NULL, true, NULL);
+    assert_ok(tenon_checkout_save(checkout, rig.work.text));
+    assert_ok(tx_close());
+    rig_crash_checkin("checkin.committed");
+    rig_tenon(0, "edit", rig.work.text, "--kind", "independent");
+    rig_tenon(0, "checkin", rig.work.text);
+    assert_bought("1");
+    rig_tenon(0, "status");
+    tenon_checkout_free(checkout);
+}
+END_TEST
+
+/* The unit that edits the new row comes first in the file, and second by its `after`. */
+START_TEST(an_edit_of_our_new_row_never_reaches_that_of_someone_else)
+{
+    stock_shelves(SERVER_POSTGRESQL);
+    tenon_checkout *checkout = start_order(TENON_INDEPENDENT);
+    assert_ok(tenon_checkout_add_unit(checkout, "early", NULL, TENON_ATOMIC, true, "new"));
+    assert_ok(tenon_checkout_add_unit(checkout, "new", NULL, TENON_ATOMIC, true, NULL));
+    assert_ok(tenon_checkout_add_unit(checkout, "late", NULL, TENON_ATOMIC, true, NULL));
+    assert_ok(tenon_checkout_edit(checkout, "new", "items", "11", TENON_INSERT, NULL, 0));
+    rig_edit(checkout, "early", "items", "11", "sold", "2");
+    rig_edit(checkout, "late", "items", "11", "stock", "5");
+    observer_sql(rig.observer, "INSERT INTO sample VALUES (11, 70, 30, 'them')");
+    assert_code(tenon_checkin(checkout, NULL, NULL, NULL), TENON_ECONFLICT);
+    ck_assert_str_eq(rig_rows("SELECT stock, sold FROM sample WHERE k = 11"), "70\t30");
+    ck_assert_str_eq(state_of(checkout, "late"), "skipped");
+
+    observer_sql(rig.observer, "DELETE FROM sample WHERE k = 11");
+    assert_ok(tenon_checkout_save(checkout, rig.work.text));
+    rig_tenon(0, "checkin", rig.work.text);
+    ck_assert_str_eq(rig_rows("SELECT stock, sold FROM sample WHERE k = 11"), "5\t2");
+    tenon_checkout_free(checkout);
+}
+END_TEST
+
 static void take_over_first_item(const char *point)
 {
     if (strcmp(point, "checkin.committed") == 0) {
@@ -249,5 +289,7 @@ void add_unit_tests(TCase *tests)
     tcase_add_loop_test(tests, example_1_keeps_its_order_and_is_atomic, 0, RIG_SERVERS);
     tcase_add_test(tests, a_unit_waits_for_those_that_it_needs);
     tcase_add_test(tests, a_saga_resumes_after_crashes);
+    tcase_add_test(tests, a_saga_that_is_finished_as_another_kind_leaves_nothing_pending);
+    tcase_add_test(tests, an_edit_of_our_new_row_never_reaches_that_of_someone_else);
     tcase_add_test(tests, a_unit_that_cannot_be_undone_needs_attention);
 }

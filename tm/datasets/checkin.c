@@ -109,6 +109,10 @@ static int run(struct checkin *checkin)
     for (int faults = 0, races = 0;;) {
         int result = start_over(checkin);
         result = result == TENON_OK ? run_part(checkin, &checkin->parts[0], false) : result;
+        if (result == TENON_OK && checkin->parts[0].state == PART_DONE) {
+            /* A unit that was interrupted as a saga may have been given another kind since. */
+            result = checkin_close(checkin, &checkin->parts[0]);
+        }
         if (result == MARKERS_STALE) {
             if (++races == MOST_RACES) {
                 return fail(TENON_ETIMEOUT, "another process keeps checking in the same file");

@@ -62,12 +62,12 @@ static int check_rules(const struct change *change, bool follows_insert)
     return TENON_OK;
 }
 
-static int translate(struct access *access, const struct checkout_row *row, struct change *change)
+static int translate(struct access *access, const struct checkout_row *row, bool follows_insert,
+                     struct change *change)
 {
     const struct change *claimed = &row->change;
     struct arena *arena = &access->arena;
     const struct table *table;
-    bool follows_insert = false;
 
     int result = access_table(access, claimed->table->name, &table);
     if (result != TENON_OK) {
@@ -85,9 +85,6 @@ static int translate(struct access *access, const struct checkout_row *row, stru
         if (result == TENON_OK) {
             result = cell_parse(arena, field, claimed->edits[i].value, &change->edits[index].value);
         }
-    }
-    for (row = row->earlier; row != NULL && !follows_insert; row = row->earlier) {
-        follows_insert = row->change.op == TENON_INSERT;
     }
     result = result == TENON_OK ? check_rules(change, follows_insert) : result;
     if (result != TENON_OK) {
@@ -140,11 +137,47 @@ static int digest_rows(struct part *part)
     return TENON_OK;
 }
 
+/* The last unit before `part` that inserts the row, or NULL. */
+static int find_inserter(struct checkin *checkin, const struct part *part,
+                         const struct change *change, struct part **inserter)
+{
+    struct checkout_key *entry = NULL;
+    int result = TENON_OK;
+    *inserter = NULL;
+    if (part->position > 0 && change->op != TENON_INSERT) {
+        result = checkout_find_key(&checkin->access.arena,
+                                   checkout_find_table(checkin->checkout, change->table->name),
+                                   change->original, &entry);
+    }
+    for (const struct checkout_row *row = entry != NULL ? entry->latest : NULL; row != NULL;
+         row = row->earlier) {
+        struct part *other = row->unit != NULL ? &checkin->parts[row->unit->index] : NULL;
+        if (other != NULL && row->change.op == TENON_INSERT && other->position < part->position &&
+            (*inserter == NULL || other->position > (*inserter)->position)) {
+            *inserter = other;
+        }
+    }
+    return result;
+}
+
+/* If our insert has failed, a row with that key is someone else's, so the part needs the unit that
+ * inserts it. One that holds the part stops it anyway. */
+static int plan_row(struct checkin *checkin, struct part *part, const struct checkout_row *row,
+                    struct change *change)
+{
+    struct part *inserter;
+    int result = find_inserter(checkin, part, &row->change, &inserter);
+    if (result == TENON_OK && inserter != NULL && inserter->end <= part->position) {
+        result = add_part(&checkin->access.arena, &part->needs, inserter);
+    }
+    return result == TENON_OK ? translate(&checkin->access, row, inserter != NULL, change) : result;
+}
+
 static int plan_rows(struct checkin *checkin, struct part *part)
 {
     for (const struct checkout_row *row = part->unit->rows; row != NULL; row = row->next) {
         struct change change;
-        int result = translate(&checkin->access, row, &change);
+        int result = plan_row(checkin, part, row, &change);
         if (result != TENON_OK ||
             (result = changes_add(&checkin->access.arena, &part->changes, &change)) != TENON_OK) {
             return result;
@@ -248,8 +281,11 @@ int checkin_plan(struct checkin *checkin)
          unit = unit->hh.next) {
         struct part *part = &checkin->parts[unit->index];
         part->unit = unit;
-        result = plan_rows(checkin, part);
-        result = result == TENON_OK ? plan_needs(checkin, part) : result;
+        result = plan_needs(checkin, part);
     }
-    return result == TENON_OK ? place(checkin, &checkin->parts[0]) : result;
+    result = result == TENON_OK ? place(checkin, &checkin->parts[0]) : result;
+    for (size_t i = 0; result == TENON_OK && i < checkin->sequence.count; i++) {
+        result = plan_rows(checkin, checkin->sequence.items[i]);
+    }
+    return result;
 }
