@@ -3,6 +3,7 @@ add_executable(tenon-cli
   checkin.c checkout.c dataset.c edit.c
   survey_json.c survey_text.c
   graph.c run.c runs.c saga.c saga_sections.c
+  long.c long_sections.c
   check.c check_log.c init.c log.c recover.c resolve.c status.c)
 set_target_properties(tenon-cli PROPERTIES OUTPUT_NAME tenon)
 tenon_source_target(tenon-cli)

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "cli/dataset.h"
+#include "cli/long.h"
 #include "cli/output.h"
 #include "cli/saga.h"
 #include "cli/section.h"
@@ -100,11 +101,9 @@ static void print_resources(const json_t *result)
 }
 
 static const struct section sections[] = {
-    {check_resources, print_resources},
-    {check_log, check_log_print},
-    {check_sagas, check_sagas_print},
-    {check_datasets, check_datasets_print},
-    {NULL, NULL},
+    {check_resources, print_resources}, {check_log, check_log_print},
+    {check_sagas, check_sagas_print},   {check_datasets, check_datasets_print},
+    {check_reservations, NULL},         {NULL, NULL},
 };
 
 static enum outcome run(struct workspace *workspace, const struct arguments *arguments,

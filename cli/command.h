@@ -31,6 +31,7 @@ extern const struct command edit_command;
 extern const struct command graph_command;
 extern const struct command init_command;
 extern const struct command log_command;
+extern const struct command long_command;
 extern const struct command recover_command;
 extern const struct command resolve_command;
 extern const struct command run_command;

@@ -2,6 +2,7 @@
 #include "cli/init.h"
 
 #include "cli/dataset.h"
+#include "cli/long.h"
 #include "cli/output.h"
 #include "cli/saga.h"
 #include "cli/section.h"
@@ -106,6 +107,7 @@ static const struct section sections[] = {
     {init_decisions, NULL},
     {init_sagas, NULL},
     {init_datasets, NULL},
+    {init_reservations, NULL},
     {NULL, NULL},
 };
 
@@ -146,6 +148,7 @@ static void print(const json_t *result)
                     json_object_get(result, "directory") == NULL;
     sections_print(sections, result);
     say_each(result, "tables", print_tables);
+    init_reservations_print(result);
     if (is_empty && json_object_get(result, "errors") == NULL) {
         say("-- This configuration needs no tables.");
     }

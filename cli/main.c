@@ -24,6 +24,7 @@ static const struct command *const commands[] = {
     &checkout_command,
     &edit_command,
     &checkin_command,
+    &long_command,
     NULL,
 };
 /* clang-format on */

@@ -1,4 +1,5 @@
 /* tenon recover */
+#include "cli/long.h"
 #include "cli/output.h"
 #include "cli/saga.h"
 #include "cli/section.h"
@@ -72,6 +73,7 @@ static void print_transactions(const json_t *result)
 static const struct section sections[] = {
     {recover_transactions, print_transactions},
     {recover_sagas, status_sagas_print},
+    {recover_long, recover_long_print},
     {NULL, NULL},
 };
 

@@ -35,7 +35,7 @@ static int64_t read_number(const char *text, const char **rest)
 }
 
 /* Milliseconds, or -1. */
-static int64_t read_age(const char *text)
+int64_t read_age(const char *text)
 {
     static const char units[] = "smhd";
     static const int64_t seconds[] = {1, 60, 3600, 86400};

@@ -30,6 +30,9 @@ int saga_read(struct workspace *workspace, struct catalog *catalog, const char *
 
 enum outcome outcome_of_state(tenon_run_state state);
 
+/* runs.c: milliseconds from a time such as 30d; negative if it is none. */
+int64_t read_age(const char *text);
+
 /* saga_sections.c */
 
 enum outcome init_sagas(struct workspace *workspace, const struct arguments *arguments,

@@ -2,6 +2,7 @@
 #include "cli/status.h"
 
 #include "cli/dataset.h"
+#include "cli/long.h"
 #include "cli/output.h"
 #include "cli/saga.h"
 #include "cli/section.h"
@@ -63,6 +64,7 @@ static const struct section sections[] = {
     {show_transactions, survey_print},
     {status_sagas, status_sagas_print},
     {status_checkins, status_checkins_print},
+    {status_long, status_long_print},
     {NULL, NULL},
 };
 

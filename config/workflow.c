@@ -181,7 +181,7 @@ const struct action *definitions_action(const struct definitions *definitions, c
             return &definitions->actions[i];
         }
     }
-    return NULL;
+    return strcmp(name, long_rollback_action.name) == 0 ? &long_rollback_action : NULL;
 }
 
 const struct workflow *definitions_workflow(const struct definitions *definitions, const char *name)

@@ -45,7 +45,27 @@ enum operation_kind {
     OPERATION_SQL,
     OPERATION_HANDLER,
     OPERATION_HTTP,
-    OPERATION_CHANGE
+    OPERATION_CHANGE,
+    OPERATION_LONG /* no element: see workflow_long.c */
+};
+
+enum long_phase {
+    LONG_BEGIN,
+    LONG_REHEARSE,
+    LONG_COMMIT,
+    LONG_ROLL_BACK
+};
+
+/* The variable in which the rollback of a <long> group finds the transaction's id. */
+#define LONG_ROLLBACK_ID "long.id"
+
+struct long_call {
+    enum long_phase phase;
+    const char *id;   /* the variable that holds the transaction's id */
+    const char *step; /* a name that no other step of the group has */
+    bool is_optimistic;
+    long lifetime_ms;            /* 0 never expires */
+    const struct action *action; /* whose changes are rehearsed */
 };
 
 struct http_part {
@@ -71,6 +91,7 @@ struct operation {
         } sql;
         const char *handler;
         const struct declared_change *change; /* see dataset.h */
+        const struct long_call *long_call;
         struct {
             const char *method;
             struct pattern url;

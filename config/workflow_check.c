@@ -217,8 +217,9 @@ static bool needs_no_compensation(const struct action *action)
 {
     bool needs_none = true;
     for (size_t i = 0; i < action->operation_count; i++) {
-        needs_none &=
-            action->operations[i].only_reads || action->operations[i].kind == OPERATION_CHANGE;
+        needs_none &= action->operations[i].only_reads ||
+                      action->operations[i].kind == OPERATION_CHANGE ||
+                      action->operations[i].kind == OPERATION_LONG;
     }
     return needs_none;
 }

@@ -227,7 +227,7 @@ static struct node *add_node(struct builder *builder, const xmlNode *element)
 
 static bool name_node(struct reader *reader, const xmlNode *element, struct node *node)
 {
-    node->name = node_readers[node->kind].element;
+    node->name = xml_is(element, "long") ? "long" : node_readers[node->kind].element;
     if (!reader_attribute(reader, element, node_readers[node->kind].named_after, &node->name) ||
         !reader_attribute(reader, element, "name", &node->name)) {
         return false;
@@ -239,10 +239,45 @@ static bool name_node(struct reader *reader, const xmlNode *element, struct node
     return node->label != NULL && node->scope != NULL;
 }
 
+/* A step of a <long> group that has no element of its own. */
+static struct node *add_long_step(struct builder *builder, struct node *group, const char *what)
+{
+    struct reader *reader = builder->reader;
+    struct node *step = add_node(builder, group->element);
+    if (step == NULL) {
+        return NULL;
+    }
+    step->parent = group;
+    step->frame = group->frame;
+    step->is_vital = true;
+    step->end = step->index + 1;
+    step->name = reader_format(reader, "%s:%s", group->name, what);
+    step->label = reader_format(reader, "%s:%s", group->label, what);
+    step->scope = reader_format(reader, "%s%zu/", group->scope, step->index);
+    return step->name != NULL && step->label != NULL && step->scope != NULL ? step : NULL;
+}
+
+static bool read_long(struct builder *builder, const xmlNode *element, struct node *group)
+{
+    struct node *last = add_long_step(builder, group, "begin");
+    if (last == NULL || !read_children(builder, element, group)) {
+        return false;
+    }
+    last->next = group->first_child;
+    group->first_child = last;
+    while (last->next != NULL) {
+        last = last->next;
+    }
+    last->next = add_long_step(builder, group, "commit");
+    return last->next != NULL && read_long_actions(builder->reader, group);
+}
+
 static bool read_node(struct builder *builder, const xmlNode *element, struct node *node)
 {
+    bool is_long = xml_is(element, "long");
+    node->kind = is_long ? NODE_SEQUENCE : NODE_STEP;
     /* The schema admits no other element. */
-    while (!xml_is(element, node_readers[node->kind].element)) {
+    while (!is_long && !xml_is(element, node_readers[node->kind].element)) {
         node->kind++;
     }
     node->frame = node->parent->kind == NODE_CALL ? node->parent : node->parent->frame;
@@ -254,7 +289,7 @@ static bool read_node(struct builder *builder, const xmlNode *element, struct no
               read_condition(builder->reader, element, &node->condition) &&
               reader_names(builder->reader, element, "sets", &node->sets) &&
               (node_readers[node->kind].read == NULL ||
-               node_readers[node->kind].read(builder, element, node));
+               (is_long ? read_long : node_readers[node->kind].read)(builder, element, node));
     for (size_t i = 0; ok && i < node->sets.count; i++) {
         ok = check_settable(element, "sets", node->sets.items[i]);
     }

@@ -64,6 +64,9 @@ bool add_needs(struct reader *reader, struct operation *operation, const struct 
 bool check_resource(const struct reader *reader, const xmlNode *element, const char *name,
                     int index);
 
+/* workflow_long.c: the compensation of every <long> group. */
+extern const struct action long_rollback_action;
+
 /* One file each */
 
 bool read_sql(struct reader *reader, const xmlNode *element, struct operation *operation);
@@ -71,6 +74,7 @@ bool read_action(struct reader *reader, const xmlNode *element, struct action *a
 bool read_dataset(struct reader *reader, const xmlNode *element);
 bool read_change(struct reader *reader, const xmlNode *element, struct operation *operation);
 bool read_nodes(struct reader *reader, struct workflow *workflow);
+bool read_long_actions(struct reader *reader, struct node *group);
 bool check_workflow(struct reader *reader, const struct workflow *workflow);
 
 #endif

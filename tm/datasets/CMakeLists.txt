@@ -5,3 +5,7 @@ target_sources(tenon_core PRIVATE
   checkout.c checkout_edit.c checkout_load.c checkout_read.c checkout_save.c
   checkin.c checkin_commit.c checkin_plan.c markers.c
   direct.c pending.c step.c)
+
+target_sources(tenon_core PRIVATE
+  long_api.c long_end.c long_expiry.c long_group.c long_step.c long_store.c long_view.c long_work.c
+  reservation.c reservation_guard.c reservation_slot.c reservation_sql.c)

@@ -1,10 +1,11 @@
 /* What the saga layer calls: an action's <change>, and the undoing of recorded changes. */
+#include "tm/datasets/step.h"
+
 #include <stdlib.h>
 #include <string.h>
 
 #include "tm/datasets/apply.h"
 #include "tm/datasets/encoding.h"
-#include "tm/saga/action.h"
 
 static int write_plain(FILE *stream, const char *name, const tenon_value *value)
 {
@@ -46,33 +47,51 @@ static bool is_null(const struct pattern *value, const json_t *variables)
     return is_one_parameter && (variable == NULL || json_is_null(variable));
 }
 
+static int fill(struct arena *arena, const struct pattern *pattern, const json_t *variables,
+                value_writer *write, const char **filled)
+{
+    char *text = NULL;
+    int result = pattern_fill(pattern, variables, write, &text);
+    if (result == TENON_OK && (*filled = arena_string(arena, text)) == NULL) {
+        result = TENON_ENOMEM;
+    }
+    free(text);
+    return result;
+}
+
+int step_fill_change(struct arena *arena, const json_t *variables,
+                     const struct declared_change *change, const char **key,
+                     const tenon_edit **edits)
+{
+    tenon_edit *filled = arena_array(arena, change->part_count, sizeof *filled);
+    if (filled == NULL) {
+        return TENON_ENOMEM;
+    }
+    int result = fill(arena, &change->key, variables,
+                      change->dataset->key.count > 1 ? write_key_part : write_plain, key);
+    for (size_t i = 0; result == TENON_OK && i < change->part_count; i++) {
+        const struct change_part *part = &change->parts[i];
+        filled[i] = (tenon_edit){.column = part->column, .op = part->op};
+        if (!is_null(&part->value, variables)) {
+            result = fill(arena, &part->value, variables, write_plain, &filled[i].value);
+        }
+    }
+    *edits = filled;
+    return result;
+}
+
 static enum action_result run_change(struct tenon_action *call,
                                      const struct declared_change *change)
 {
-    tenon_edit *edits = calloc(change->part_count + 1, sizeof *edits);
-    char *key = NULL;
-    size_t count = 0;
-    if (edits == NULL) {
-        return action_result_of(fail_no_memory());
-    }
-    int result = pattern_fill(&change->key, call->variables,
-                              change->dataset->key.count > 1 ? write_key_part : write_plain, &key);
-    for (; result == TENON_OK && count < change->part_count; count++) {
-        const struct change_part *part = &change->parts[count];
-        char *value = NULL;
-        if (!is_null(&part->value, call->variables)) {
-            result = pattern_fill(&part->value, call->variables, write_plain, &value);
-        }
-        edits[count] = (tenon_edit){.column = part->column, .op = part->op, .value = value};
-    }
+    struct arena arena = {0};
+    const tenon_edit *edits = NULL;
+    const char *key = NULL;
+
+    int result = step_fill_change(&arena, call->variables, change, &key, &edits);
     if (result == TENON_OK) {
-        result = tenon_row_write(change->dataset->name, key, change->op, edits, count);
+        result = tenon_row_write(change->dataset->name, key, change->op, edits, change->part_count);
     }
-    while (count > 0) {
-        free((char *)edits[--count].value);
-    }
-    free(edits);
-    free(key);
+    arena_clear(&arena);
     return action_result_of(result);
 }
 

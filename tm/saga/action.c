@@ -15,6 +15,12 @@ enum {
 
 static row_changer *change_row;
 static change_undoer *undo_changes;
+static long_caller *call_long;
+
+void action_set_long_caller(long_caller *caller)
+{
+    call_long = caller;
+}
 
 void action_set_changer(row_changer *changer)
 {
@@ -195,6 +201,9 @@ enum action_result action_run(struct tenon_action *call, const struct action *ac
             break;
         case OPERATION_HTTP:
             result = http_run(call, action);
+            break;
+        case OPERATION_LONG:
+            result = call_long(call, operation->long_call);
             break;
         case OPERATION_CHANGE:
             result = change_row(call, operation->change);

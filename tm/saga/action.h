@@ -45,8 +45,12 @@ typedef enum action_result change_undoer(struct tenon_action *call, const json_t
 typedef enum action_result row_changer(struct tenon_action *call,
                                        const struct declared_change *change);
 
+/* Does the work of a step in a <long> group. */
+typedef enum action_result long_caller(struct tenon_action *call, const struct long_call *group);
+
 /* From a constructor, by the layer that records changes. */
 void action_set_changer(row_changer *changer);
+void action_set_long_caller(long_caller *caller);
 void action_set_undoer(change_undoer *undoer);
 enum action_result action_undo_changes(struct tenon_action *call, const json_t *changes);
 

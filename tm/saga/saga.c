@@ -14,6 +14,13 @@ enum {
 
 static atomic_bool has_no_background;
 
+static void (*also_sweep)(struct saga *saga);
+
+void saga_set_sweeper(void (*sweeper)(struct saga *saga))
+{
+    also_sweep = sweeper;
+}
+
 void saga_forgo_background(void)
 {
     has_no_background = true;
@@ -54,6 +61,9 @@ static void *sweep_in_background(void *argument)
             /* Recovery reports a state store that is down. */
             if (sweep_due_runs(&sweep) == TENON_OK) {
                 (void)bring_forward(saga, sweep.next_due);
+            }
+            if (also_sweep != NULL) {
+                also_sweep(saga);
             }
         }
         int64_t left = saga->next_sweep - saga_now();

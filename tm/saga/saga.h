@@ -30,6 +30,9 @@ int saga_of_thread(struct saga **saga);
 /* Has the background thread look for work by `due`, if there is such a thread. */
 void saga_expect(struct saga *saga, int64_t due);
 
+/* From a constructor. The background thread calls `sweeper` each time it has looked for runs. */
+void saga_set_sweeper(void (*sweeper)(struct saga *saga));
+
 /* That thread runs only in a process that has workflow files or handlers. */
 int saga_notice_handler(void);
 

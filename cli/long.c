@@ -1,0 +1,244 @@
+/* tenon long */
+#include "cli/long.h"
+
+#include <limits.h>
+#include <tx.h>
+
+#include "cli/output.h"
+#include "cli/saga.h"
+#include "config/suggest.h"
+
+enum {
+    ID = 1, /* positions among the operands */
+    DATASET,
+    KEY,
+    FIRST_EDIT
+};
+
+static const struct option options[] = {
+    {.name = "--optimistic", .help = "begin: reserve nothing, and check at commit"},
+    {.name = "--expires", .value = "TIME", .help = "begin: roll back after this long, such as 2d"},
+    {.name = "--require",
+     .value = "TEST",
+     .help = "change: only if COLUMN>=N, COLUMN<=N or COLUMN=VALUE holds",
+     .may_repeat = true},
+    {.name = "--null", .value = "COLUMN", .help = "change: set it to NULL", .may_repeat = true},
+    {.name = "--insert", .help = "change: add the row"},
+    {.name = "--delete", .help = "change: delete the row"},
+    {.name = "--step", .value = "NAME", .help = "change: take this step once, however often given"},
+    {.name = NULL},
+};
+
+static int begin(const struct arguments *arguments, json_t *result)
+{
+    const char *text = arguments_value(arguments, "--expires", 0);
+    int64_t lifetime = text != NULL ? read_age(text) : 0;
+    (void)result;
+    if (text != NULL && (lifetime <= 0 || lifetime > LONG_MAX)) {
+        return fail(TENON_EINVAL, "--expires takes a time such as 90s, 4h or 2d, not \"%s\"", text);
+    }
+    return tenon_long_begin(arguments->operands[ID],
+                            arguments_have(arguments, "--optimistic") ? TENON_LONG_OPTIMISTIC
+                                                                      : TENON_LONG_RESERVING,
+                            (long)lifetime);
+}
+
+/* COLUMN=VALUE, or with one of two `signs` before the '='. `*sign` is then 1 or 2, and else 0. */
+static int split(struct arena *arena, const char *word, const char *signs, const char **column,
+                 int *sign, const char **value)
+{
+    size_t length = strcspn(word, "=");
+    const char *found = length > 0 ? strchr(signs, word[length - 1]) : NULL;
+    *sign = found != NULL ? (int)(found - signs) + 1 : 0;
+    if (length == 0 || word[length] != '=') {
+        return fail(TENON_EINVAL, "expected COLUMN=VALUE, COLUMN%c=N or COLUMN%c=N, not \"%s\"",
+                    signs[0], signs[1], word);
+    }
+    *value = word + length + 1;
+    *column = arena_copy(arena, word, length - (found != NULL));
+    return *column != NULL ? TENON_OK : TENON_ENOMEM;
+}
+
+static int read_change(struct arena *arena, const struct arguments *arguments,
+                       tenon_long_change *change)
+{
+    size_t most = arguments->operand_count + arguments->option_count;
+    tenon_edit *edits = arena_array(arena, most, sizeof *edits);
+    tenon_condition *conditions = arena_array(arena, most, sizeof *conditions);
+    const char *word;
+    int sign;
+
+    int code = edits != NULL && conditions != NULL ? TENON_OK : TENON_ENOMEM;
+    for (size_t i = FIRST_EDIT; code == TENON_OK && i < arguments->operand_count; i++) {
+        tenon_edit *edit = &edits[change->edit_count++];
+        code = split(arena, arguments->operands[i], "+-", &edit->column, &sign, &edit->value);
+        edit->op = (tenon_edit_op)sign;
+    }
+    for (size_t i = 0; code == TENON_OK && (word = arguments_value(arguments, "--null", i)) != NULL;
+         i++) {
+        edits[change->edit_count++].column = word;
+    }
+    while (code == TENON_OK &&
+           (word = arguments_value(arguments, "--require", change->condition_count)) != NULL) {
+        tenon_condition *condition = &conditions[change->condition_count++];
+        code = split(arena, word, "><", &condition->column, &sign, &condition->value);
+        condition->relation = (tenon_relation)sign;
+    }
+    change->edits = edits;
+    change->conditions = conditions;
+    return code;
+}
+
+static int change(const struct arguments *arguments, json_t *result)
+{
+    tenon_long_change change = {.dataset = arguments->operands[DATASET],
+                                .key = arguments->operands[KEY]};
+    struct arena arena = {0};
+    (void)result;
+
+    if (arguments_have(arguments, "--insert")) {
+        change.op = TENON_INSERT;
+    }
+    if (arguments_have(arguments, "--delete")) {
+        if (change.op == TENON_INSERT) {
+            return fail(TENON_EINVAL, "give --insert or --delete, not both");
+        }
+        change.op = TENON_DELETE;
+    }
+    int code = read_change(&arena, arguments, &change);
+    if (code == TENON_OK) {
+        code = tenon_long_step(arguments->operands[ID], arguments_value(arguments, "--step", 0),
+                               &change, 1);
+    }
+    arena_clear(&arena);
+    return code;
+}
+
+static void put_row(void *result, const struct table *table, const struct cell *row)
+{
+    json_t *values = json_object();
+    for (size_t i = 0; i < table->field_count; i++) {
+        if (row[i].is_given) {
+            json_t *exact = row[i].text != NULL ? json_stringn(row[i].text, row[i].length) : NULL;
+            member_set(values, table->fields[i].name,
+                       exact != NULL ? exact : string_of(row[i].text));
+        }
+    }
+    member_set(result, "row", values);
+}
+
+static int read_row(const struct arguments *arguments, json_t *result)
+{
+    return long_read_row(arguments->operands[ID], arguments->operands[DATASET],
+                         arguments->operands[KEY], put_row, result);
+}
+
+static const struct verb {
+    const char *name;
+    const char *operands;
+    size_t least, most; /* of those, with the verb */
+    const char *options;
+    int (*run)(const struct arguments *arguments, json_t *result);
+    int (*run_on_id)(const char *id); /* in place of `run` */
+} verbs[] = {
+    {"begin", "ID", 2, 2, "--optimistic --expires", begin, NULL},
+    {"change", "ID DATASET KEY [COLUMN=VALUE|COLUMN+=N|COLUMN-=N]...", FIRST_EDIT, SIZE_MAX,
+     "--require --null --insert --delete --step", change, NULL},
+    {"read", "ID DATASET KEY", FIRST_EDIT, FIRST_EDIT, "", read_row, NULL},
+    {"commit", "ID", 2, 2, "", NULL, tenon_long_commit},
+    {"rollback", "ID", 2, 2, "", NULL, tenon_long_rollback},
+    {"show", "ID", 2, 2, "", NULL, NULL},
+    {"forget", "ID", 2, 2, "", NULL, long_forget},
+    {NULL, NULL, 0, 0, NULL, NULL, NULL},
+};
+
+static int find_verb(const struct arguments *arguments, const struct verb **found)
+{
+    const struct verb *verb = verbs;
+    struct suggestion suggestion;
+
+    suggest_start(&suggestion, arguments->operands[0]);
+    for (; verb->name != NULL && strcmp(verb->name, arguments->operands[0]) != 0; verb++) {
+        suggest_offer(&suggestion, verb->name);
+    }
+    *found = verb;
+    if (verb->name == NULL) {
+        return fail(TENON_EINVAL, "unknown command \"long %s\"; %s", arguments->operands[0],
+                    suggest_text(&suggestion));
+    }
+    for (const struct option *option = options; option->name != NULL; option++) {
+        if (arguments_have(arguments, option->name) &&
+            strstr(verb->options, option->name) == NULL) {
+            return fail(TENON_EINVAL, "'tenon long %s' takes no %s", verb->name, option->name);
+        }
+    }
+    return arguments->operand_count < verb->least || arguments->operand_count > verb->most
+               ? fail(TENON_EINVAL, "usage: tenon long %s %s", verb->name, verb->operands)
+               : TENON_OK;
+}
+
+static enum outcome run(struct workspace *workspace, const struct arguments *arguments,
+                        json_t *result)
+{
+    const struct verb *verb;
+    struct long_record record;
+
+    int code = find_verb(arguments, &verb);
+    if (code != TENON_OK || (code = saga_connect(workspace)) != TENON_OK) {
+        return outcome_from_core(result, code);
+    }
+    const char *id = arguments->operands[ID];
+    bool only_shows = verb->run == NULL && verb->run_on_id == NULL;
+    if (only_shows) {
+        code = long_inspect(id, &record);
+    } else {
+        code = verb->run != NULL ? verb->run(arguments, result) : verb->run_on_id(id);
+    }
+    enum outcome outcome = code == TENON_ELIMIT
+                               ? outcome_fail(result, OUTCOME_REFUSED, "%s", tenon_last_error())
+                               : outcome_from_core(result, code);
+    if (outcome <= OUTCOME_REFUSED && (only_shows || long_inspect(id, &record) == TENON_OK)) {
+        (void)json_object_update_new(result, long_to_json(&record));
+    }
+    (void)tx_close();
+    return outcome;
+}
+
+static void print(const json_t *result)
+{
+    json_t *row = json_object_get(result, "row");
+    json_int_t steps = json_integer_value(json_object_get(result, "steps"));
+    const char *expires = member_text(result, "expires");
+    const char *column;
+    json_t *value;
+
+    json_object_foreach(row, column, value)
+    {
+        say("%s%s%s", column, json_is_null(value) ? " is NULL" : "=", member_text(row, column));
+    }
+    if (row == NULL && json_object_get(result, "id") != NULL) {
+        say("Long transaction %s: %s, %s, %lld step%s%s%s", member_text(result, "id"),
+            member_text(result, "state"), member_text(result, "mode"), (long long)steps,
+            steps == 1 ? "" : "s", *expires != '\0' ? ", until " : "", expires);
+    }
+}
+
+const struct command long_command = {
+    .name = "long",
+    .synopsis = "begin|change|read|commit|rollback|show|forget ID [DATASET KEY [EDIT]...]",
+    .summary = "rehearse a long transaction step by step, and commit it",
+    .description = "  begin ID                         start one\n"
+                   "  change ID DATASET KEY [EDIT]...  take a step; an EDIT is COLUMN=VALUE,\n"
+                   "                                   COLUMN+=N or COLUMN-=N\n"
+                   "  read ID DATASET KEY              show a row as the transaction sees it\n"
+                   "  commit ID, rollback ID           end it, and release its reservations\n"
+                   "  show ID                          show its state\n"
+                   "  forget ID                        free the id of one that has ended\n\n"
+                   "'tenon status' lists the open ones.\n\n"
+                   "Exit status: 1 if the step or the commit is refused.\n",
+    .options = options,
+    .least_operands = 1,
+    .most_operands = SIZE_MAX,
+    .run = run,
+    .print = print,
+};
