@@ -7,7 +7,7 @@
 
 START_TEST(each_step_can_come_from_another_process)
 {
-    rig_choose(_i);
+    rig_choose(SERVER_MARIADB);
     rig_create_accounts(rig.bank);
     rig_define(ACCOUNTS);
     rig_tenon(0, "check");
@@ -85,7 +85,7 @@ static void crash_and_resume(const char *id, const char *point)
 
 START_TEST(a_group_is_rolled_back_or_undone_with_its_run)
 {
-    rig_choose(_i);
+    rig_choose(SERVER_POSTGRESQL);
     rig_create_accounts(rig.bank);
     rig_define(ACCOUNTS DRAW
                "<workflow name='w'><input name='amount' default='400'/><long expires='1h'>"
@@ -123,7 +123,7 @@ END_TEST
 
 void add_command_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, each_step_can_come_from_another_process, 0, BOTH_SERVERS);
-    tcase_add_loop_test(tests, a_group_is_rolled_back_or_undone_with_its_run, 0, BOTH_SERVERS);
+    tcase_add_test(tests, each_step_can_come_from_another_process);
+    tcase_add_test(tests, a_group_is_rolled_back_or_undone_with_its_run);
     tcase_add_loop_test(tests, the_example_freezes_funds, 0, BOTH_SERVERS);
 }

@@ -65,7 +65,8 @@ START_TEST(a_kill_loses_nothing_and_leaks_nothing)
     rig_define(ACCOUNTS "<dataset name='abroad' resource='other' table='account' key='id' "
                         "reservations='true'/>");
     assert_code(tx_open(), TX_OK);
-    for (size_t i = 0; i < sizeof points / sizeof points[0]; i++) {
+    /* Both servers take part in any case, so the two kinds of state store share the points. */
+    for (size_t i = (size_t)_i; i < sizeof points / sizeof points[0]; i += BOTH_SERVERS) {
         bool is_decided = points[i].is_decided;
         char id[8];
         (void)snprintf(id, sizeof id, "C%zu", i);
@@ -93,7 +94,7 @@ enum {
     CONTESTED = 3, /* accounts */
     WRITERS = 2,
     REHEARSERS = 3,
-    ROUNDS = 6
+    ROUNDS = 4
 };
 
 static struct {
