@@ -78,6 +78,33 @@ START_TEST(a_rewind_does_not_repeat_what_it_cannot_undo)
 }
 END_TEST
 
+#define GATED(mark, more) STEP_OF(mark, "action='gated' compensate='undo'", more)
+#define AROUND_GATE(body)                                                                        \
+    "<action name='gated' resource='a'><sql rows='1'>SELECT id FROM gate WHERE passes = 1</sql>" \
+    "<sql>INSERT INTO trail (run, mark) VALUES (:instance, 'gated')</sql></action>" FLOW(        \
+        "on-crash='savepoint'", body STEP("3", ""))
+
+static const struct {
+    const char *definitions, *trail;
+} failed_parts[] = {
+    {AROUND_GATE("<alternatives><sequence>" GATED("1", "") "</sequence>" STEP_OF(
+         "2", "action='do'", "") "</alternatives>"),
+     "T2 T3"},
+    {AROUND_GATE("<atomic>" GATED("1", "vital='false'") STEP("2", "") "</atomic>"), "T2 C2 T2 T3"},
+};
+
+/* Step 1 fails before the crash, and would succeed after it. */
+START_TEST(a_rewind_leaves_failed_parts_failed)
+{
+    configure(STORE_EMBEDDED, failed_parts[_i].definitions);
+    ck_assert(was_killed(spawn(start_quietly, "R", WORK_COMMITTED, 1)));
+    server_sql(maria, "UPDATE gate SET passes = 1");
+    const char *report = tenon(0, "recover")->out;
+    ck_assert_str_eq(trail(maria, "R"), failed_parts[_i].trail);
+    ck_assert_msg(strstr(report, "leased") == NULL, "%s", report);
+}
+END_TEST
+
 START_TEST(the_background_compensates_an_orphan)
 {
     configure(_i, FLOW("on-crash='compensate'", STEP("1", "") STEP("2", "") STEP("3", "")));
@@ -130,6 +157,8 @@ void add_crash_tests(TCase *tests)
                         end_of_stores);
     tcase_add_loop_test(tests, a_rewind_does_not_repeat_what_it_cannot_undo, first_store,
                         one_store);
+    tcase_add_loop_test(tests, a_rewind_leaves_failed_parts_failed, 0,
+                        sizeof failed_parts / sizeof *failed_parts);
     tcase_add_loop_test(tests, the_background_compensates_an_orphan, first_store, one_store);
     tcase_add_loop_test(tests, two_recoverers_double_nothing, first_store, end_of_stores);
     tcase_add_loop_test(tests, a_batch_resumes_at_its_cursor, first_store, one_store);

@@ -120,11 +120,13 @@ static void rewind_to(struct run *run, const struct node *savepoint)
     for (size_t i = savepoint->index + 1; i < workflow->node_count;) {
         const struct node *node = workflow->nodes[i];
         struct progress *progress = &run->progress[i];
-        i = progress->is_kept ? node->end : i + 1;
+        /* What has failed stays failed: its alternative may have done what cannot be undone. */
+        bool is_settled = progress->is_kept || progress->status == NODE_ABORTED;
+        i = is_settled ? node->end : i + 1;
         if (node->parent->parent == NULL) {
             registrations_undo(run, node->scope);
         }
-        if (!progress->is_kept && !outlasts_rewind(node, progress)) {
+        if (!is_settled && !outlasts_rewind(node, progress)) {
             *progress = (struct progress){.round = progress->round + progress->is_undoable};
         }
     }

@@ -17,6 +17,7 @@ int task_prepare(struct task *task, struct driver *driver, const struct node *no
     size_t size = (node->end - node->index) * sizeof *task->progress;
 
     *task = (struct task){.driver = driver,
+                          .definitions = driver->journal.definitions,
                           .node = node,
                           .variables = run_variables(run, node->frame),
                           .progress = malloc(size),

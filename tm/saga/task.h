@@ -8,6 +8,7 @@
 /* All that the attempt needs of the run, so that it can go on without the driver's mutex. */
 struct task {
     struct driver *driver;
+    const struct definitions *definitions;
     const struct node *node;
     json_t *variables;
     struct progress *progress; /* a copy, from the node's own on; only its numbers may be used */

@@ -28,7 +28,7 @@ int invocation_init(struct invocation *invocation, const struct task *task, cons
     *call = (struct tenon_action){
         .unit = task->unit, .variables = json_copy(task->variables), .results = json_object()};
     call->is_undone_by_name = node->compensation != NULL;
-    call->definitions = task->driver->journal.definitions;
+    call->definitions = task->definitions;
     if (node->kind == NODE_BATCH) {
         (void)snprintf(chunk, sizeof chunk, ".%" PRId64, progress->chunks + 1);
     }
@@ -171,6 +171,10 @@ static enum action_result work_children(struct task *task, const struct node *gr
     bool any_failed = false;
 
     for (const struct node *child = group->first_child; child != NULL; child = child->next) {
+        if (progress_of(task, child)->status == NODE_ABORTED) {
+            any_failed = true; /* before the run was rewound */
+            continue;
+        }
         if (!condition_holds(&child->condition, task->variables)) {
             if (events_append(task->events, event_new(EVENT_SKIPPED, child, NULL)) != TENON_OK) {
                 return ACTION_RETRY;
