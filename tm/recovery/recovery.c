@@ -24,6 +24,17 @@ static int take_and_assess(struct survey *survey, struct inquiry *inquiry, long 
     return result;
 }
 
+/* A coordinator forgets its decisions lazily, so one that has no branches left is nobody's work. */
+static void notice_if_finished(struct recovery_case *found, struct inquiry *inquiry,
+                               const struct survey *survey)
+{
+    enum case_state state = found->state;
+    if (found->branch_count == 0) {
+        case_judge(found, inquiry, survey);
+        found->state = found->state == CASE_FINISHED ? CASE_FINISHED : state;
+    }
+}
+
 int recovery_inspect(struct installation *installation, struct link *links, struct survey *survey)
 {
     struct inquiry inquiry;
@@ -33,13 +44,10 @@ int recovery_inspect(struct installation *installation, struct link *links, stru
     int result = take_and_assess(survey, &inquiry, &grace_ms);
     for (struct recovery_case *found = survey->cases; found != NULL && result == TENON_OK;
          found = found->hh.next) {
-        enum case_state state = found->state;
-        bool is_alive = state == CASE_RUNNING || state == CASE_LEASED;
-        if (state == CASE_SUSPECT || (is_alive && found->branch_count == 0)) {
+        if (found->state == CASE_SUSPECT) {
             case_judge(found, &inquiry, survey);
-        }
-        if (is_alive && found->state != CASE_FINISHED) {
-            found->state = state;
+        } else if (found->state == CASE_RUNNING || found->state == CASE_LEASED) {
+            notice_if_finished(found, &inquiry, survey);
         }
     }
     inquiry_end(&inquiry, survey);
@@ -81,6 +89,12 @@ int recovery_pass(struct installation *installation, struct link *links,
             settle_orphans(survey, &earlier, &inquiry, options);
         }
         survey_clear(&earlier);
+    }
+    for (struct recovery_case *found = survey->cases; found != NULL && result == TENON_OK;
+         found = found->hh.next) {
+        if (found->state == CASE_LEASED) {
+            notice_if_finished(found, &inquiry, survey);
+        }
     }
     inquiry_end(&inquiry, survey);
     return result;
