@@ -145,6 +145,19 @@ START_TEST(a_lock_is_stored_once_and_for_as_long_as_the_tree_has_it)
 }
 END_TEST
 
+/* As a process finds it that froze until its run had been compensated and purged. */
+START_TEST(a_transaction_whose_run_is_gone_does_not_commit)
+{
+    configure_open_enlisting(IN_MARIADB, "on-use");
+    assert_ok(tx_open());
+    assert_ok(tx_begin());
+    book_openly(1, 10, 1);
+    server_sql(servers[MARIADB], "DELETE FROM tenon_run");
+    ck_assert_int_eq(tx_commit(), TX_ROLLBACK);
+    assert_contains(tenon_last_error(), "recovery may have compensated it");
+}
+END_TEST
+
 void add_ending_tests(Suite *suite)
 {
     TCase *tests = nested_case(suite, "endings");
@@ -152,5 +165,6 @@ void add_ending_tests(Suite *suite)
     tcase_add_test(tests, a_cancelled_child_learns_it_inside_an_open_child);
     tcase_add_test(tests, a_timeout_during_the_first_commit_still_compensates_in_the_background);
     tcase_add_test(tests, a_handler_that_leaves_an_open_child_does_not_count_as_done);
+    tcase_add_test(tests, a_transaction_whose_run_is_gone_does_not_commit);
     tcase_add_test(tests, a_lock_is_stored_once_and_for_as_long_as_the_tree_has_it);
 }

@@ -17,7 +17,7 @@ static struct link *state_link(struct link *link)
     return link_open(state) == XA_OK ? state : NULL;
 }
 
-int companion_call(struct link *link, int call, const XID *xid)
+int companion_call(struct link *link, int call, const XID *xid, long flags)
 {
     char name[MAXBQUALSIZE + 1];
     struct txid id;
@@ -32,7 +32,7 @@ int companion_call(struct link *link, int call, const XID *xid)
     if (state == NULL) {
         return XAER_RMFAIL;
     }
-    return call == TENON_XA_COMMIT ? registered->commit(state, &id)
+    return call == TENON_XA_COMMIT ? registered->commit(state, &id, (flags & TMONEPHASE) != 0)
                                    : registered->roll_back(state, &id);
 }
 

@@ -9,6 +9,7 @@
 #ifndef TENON_COMPANION_H
 #define TENON_COMPANION_H
 
+#include <stdbool.h>
 #include <stddef.h>
 
 #include "xa/xid.h"
@@ -17,9 +18,9 @@ struct link;
 
 struct companion {
     /* Both can be repeated, and give XA_OK if nothing is registered. XAER_RMFAIL asks for a retry.
-     * If this is the only branch its commit is the decision, so it gives XA_RBROLLBACK if recovery
-     * has rolled it back. */
-    int (*commit)(struct link *state, const struct txid *id);
+     * If this is the only branch its commit is the decision. That call is made once, and gives
+     * XA_RBROLLBACK if recovery has rolled it back, or may have and nothing is left to tell. */
+    int (*commit)(struct link *state, const struct txid *id, bool is_decision);
     int (*roll_back)(struct link *state, const struct txid *id);
 
     /* The transactions that have had neither call yet, in an array that the caller frees. */
@@ -30,7 +31,7 @@ struct companion {
 void companion_register(const struct companion *companion);
 
 /* For link.c. `link` is the companion's own, in an array with all its thread's others. */
-int companion_call(struct link *link, int call, const XID *xid);
+int companion_call(struct link *link, int call, const XID *xid, long flags);
 int companion_scan(struct link *link, XID **xids, size_t *count);
 
 #endif

@@ -189,7 +189,7 @@ void link_call_all(struct link_call *calls, size_t count, long timeout_ms, const
     /* Last, because it borrows the state store's link. */
     for (struct link_call *call = calls; call < calls + count; call++) {
         if (call->link->is_open && call->link->resource->is_companion) {
-            finish_call(call, companion_call(call->link, (int)call->call, call->xid));
+            finish_call(call, companion_call(call->link, (int)call->call, call->xid, call->flags));
             after_request(point);
         }
     }

@@ -41,7 +41,7 @@ static int record_end(struct journal *journal, struct link *state, bool commits)
     return result;
 }
 
-static int end_run(struct link *state, const struct txid *id, bool commits)
+static int end_run(struct link *state, const struct txid *id, bool commits, bool must_exist)
 {
     struct journal journal = {0};
     int result = SAGA_CONFLICT;
@@ -49,15 +49,20 @@ static int end_run(struct link *state, const struct txid *id, bool commits)
         result = journal_read(&journal, NULL, state, txid_format(id).text);
         if (result == TENON_OK && journal_is_stored(&journal)) {
             result = record_end(&journal, state, commits);
+        } else if (result == TENON_OK && must_exist) {
+            result = fail(TENON_EROLLEDBACK, "the state store has no run for this transaction; "
+                                             "recovery may have compensated it");
         }
     }
     journal_clear(&journal);
     return result;
 }
 
-static int commit(struct link *state, const struct txid *id)
+/* A process can freeze for so long that its run is compensated and purged. With other branches, the
+ * refusal of its decision tells it so; without, only the missing run does. */
+static int commit(struct link *state, const struct txid *id, bool is_decision)
 {
-    int result = end_run(state, id, true);
+    int result = end_run(state, id, true, is_decision);
     if (result == TENON_OK) {
         return XA_OK;
     }
@@ -66,7 +71,7 @@ static int commit(struct link *state, const struct txid *id)
 
 int open_companion_roll_back(struct link *state, const struct txid *id)
 {
-    int result = end_run(state, id, false);
+    int result = end_run(state, id, false, false);
     /* Only a scan that is older than the commit asks to roll back a run that has completed. */
     return result == TENON_OK || result == TENON_EROLLEDBACK ? XA_OK : XAER_RMFAIL;
 }
