@@ -5,6 +5,7 @@ set(saga_sources integration/saga_fixture.c integration/saga_engine.c integratio
 function(tenon_saga_test name label)
   tenon_test(${name} SOURCES ${ARGN} LIBRARIES tenon_test_support LABELS ${label} TIMEOUT 900)
   target_compile_definitions(test_${name} PRIVATE EXAMPLES="${PROJECT_SOURCE_DIR}/examples"
+                             TENON="$<TARGET_FILE:tenon-cli>"
                              CLUSTER_BIN="${CMAKE_CURRENT_FUNCTION_LIST_DIR}/cluster_bin")
   add_dependencies(test_${name} tenon_product)
 endfunction()

@@ -1,5 +1,7 @@
 /* The commands for workflows. */
+#include <fcntl.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "tests/integration/saga_fixture.h"
 
@@ -131,11 +133,71 @@ START_TEST(an_sqlite_resource_has_to_hold_the_state)
 }
 END_TEST
 
+START_TEST(steps_run_through_odbc)
+{
+    (void)scratch_write(
+        &folder, "flows.xml",
+        "<workflows><action name='do' resource='o'><sql>SELECT passes AS seen FROM gate</sql>"
+        "<sql rows='1'>INSERT INTO trail (run, mark) VALUES (:instance, :text)</sql></action>"
+        "<action name='undo' resource='o'>"
+        "<sql>INSERT INTO trail (run, mark) VALUES (:instance, :seen)</sql></action>"
+        "<action name='clash' resource='o'><sql>INSERT INTO gate VALUES (1, 1)</sql></action>" FLOW(
+            "", "<input name='text'/><step name='1' action='do' compensate='undo'/>"
+                "<step name='2' action='clash'/>") "</workflows>");
+    struct path file = scratch_write(
+        &folder, "tenon.xml",
+        "<tenon><log dir='state' size='64K'/><workflows file='flows.xml'/>"
+        "<resource name='o' driver='odbc' connection='Driver=PostgreSQL Unicode;Server=127.0.0.1;"
+        "Port=%d;UID=%s;Database=test'/></tenon>",
+        postgres->port, postgres->user);
+    ck_assert_int_eq(setenv("TENON_CONFIG", file.text, 1), 0);
+    assert_contains(tenon(1, "run", "w", "--id", "R", "text=it's?")->out, "duplicate key");
+    ck_assert_str_eq(trail(postgres, "R"), "it's? 0");
+}
+END_TEST
+
+START_TEST(a_terminal_sees_each_step)
+{
+    configure(STORE_EMBEDDED, FLOW("", STEP("1", "") FAILING("2", "")));
+    int terminal = posix_openpt(O_RDWR | O_NOCTTY);
+    ck_assert(terminal >= 0 && unlockpt(terminal) == 0);
+    const char *const arguments[] = {
+        "/bin/sh", "-c", "exec \"$0\" run w --id R >\"$1\"", TENON, ptsname(terminal), NULL};
+    command_expect(1, command_run(arguments));
+
+    char screen[2048] = "";
+    size_t length = 0;
+    for (ssize_t got; (got = read(terminal, screen + length, sizeof screen - 1 - length)) > 0;) {
+        length += (size_t)got;
+    }
+    close(terminal);
+    assert_contains(screen, "  done         1\r\n  failed       2: ");
+    assert_contains(screen, "  compensated  1\r\nRun R: compensated");
+    ck_assert_ptr_null(strstr(tenon(1, "run", "w")->out, "  done "));
+}
+END_TEST
+
+START_TEST(a_graph_is_whole)
+{
+    configure(STORE_EMBEDDED,
+              FLOW("", "<alternatives name='x'>" FAILING("1", "") STEP("2", "") "</alternatives>"));
+    tenon(0, "run", "w", "--id", "R");
+    const char *dot = tenon(0, "graph", "--id", "R")->out;
+    assert_contains(dot, "digraph \"w\" {\n  label=\"R: completed\";\n");
+    assert_contains(dot, "fillcolor=salmon, label=\"1\\nundo: undo\\nfailed\"");
+    assert_contains(dot, "n1 -> n2;\n  n2 -> n3 [style=dashed, label=\"else\"];\n"
+                         "  n2 -> e1;\n  n3 -> e1;\n  }\n  n0 -> n1;\n  e1 -> e0;\n  }\n}\n");
+}
+END_TEST
+
 void add_command_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, a_run_is_started_shown_signalled_and_purged, first_store,
                         end_of_stores);
     tcase_add_test(tests, mistakes_are_named);
+    tcase_add_test(tests, steps_run_through_odbc);
+    tcase_add_test(tests, a_terminal_sees_each_step);
+    tcase_add_test(tests, a_graph_is_whole);
     tcase_add_test(tests, a_pause_survives_restarts);
     tcase_add_test(tests, a_hopeless_compensation_needs_attention);
     tcase_add_test(tests, the_interest_example_pays_once_despite_a_crash);
