@@ -16,6 +16,7 @@ Suite *test_suite(void)
     add_trigger_tests(tests);
     add_command_tests(tests);
     add_failure_tests(tests);
+    add_promise_tests(tests);
     suite_add_tcase(suite, tests);
     return suite;
 }

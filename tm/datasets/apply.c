@@ -163,12 +163,8 @@ static int apply_batch(struct batch *batch)
     const struct applying *applying = batch->applying;
     const struct change *first = &batch->changes[0];
 
-    if (applying->undo != NULL && first->op == TENON_DELETE && first->table->has_omitted) {
-        return fail(TENON_EINVAL,
-                    "dataset '%s' omits a column, so a delete from it could not be undone",
-                    first->table->name);
-    }
-    int result = validate(batch);
+    int result = applying->undo != NULL ? change_check_undoable(first) : TENON_OK;
+    result = result == TENON_OK ? validate(batch) : result;
     if (result == TENON_OK && applying->conflicts.count == 0 && batch->write_count > 0) {
         result = write_batch(batch);
     }

@@ -104,6 +104,15 @@ int changes_add(struct arena *arena, struct changes *changes, const struct chang
     return TENON_OK;
 }
 
+int change_check_undoable(const struct change *change)
+{
+    return change->op == TENON_DELETE && change->table->has_omitted
+               ? fail(TENON_EINVAL,
+                      "dataset '%s' omits a column, so a delete from it could not be undone",
+                      change->table->name)
+               : TENON_OK;
+}
+
 static int invert_edit(struct arena *arena, size_t index, struct cell before, struct cell after,
                        struct change *inverse)
 {

@@ -73,6 +73,9 @@ int change_resolve(struct arena *arena, const struct change *change, const struc
 
 bool table_has_expiry(const struct table *table);
 
+/* TENON_EINVAL if its inverse could not bring everything back. */
+int change_check_undoable(const struct change *change);
+
 /* The change that undoes one which turned the row `before` into `after`. Amounts are undone by
  * their difference, and other values only if they still hold. */
 int change_invert(struct arena *arena, const struct change *change, const struct cell *before,

@@ -6,6 +6,7 @@
 #include "tm/base/platform.h"
 #include "tm/datasets/long_work.h"
 #include "tm/saga/saga.h"
+#include "tm/saga/tables.h"
 
 struct beginning {
     struct long_record record;
@@ -168,7 +169,7 @@ int tenon_long_read(const char *id, const char *dataset, const char *key, const 
 
 int tenon_long_commit(const char *id)
 {
-    return long_run(id, NULL, long_attempt_commit, &(bool){false});
+    return long_run(id, NULL, long_attempt_commit, NULL);
 }
 
 static int attempt_rollback(struct long_work *work, void *context)
@@ -215,6 +216,22 @@ int tenon_long_get_state(const char *id, tenon_long_state *state)
     return result;
 }
 
+/* Its group would begin it afresh and commit it without its steps, or find nothing to undo. */
+static int refuse_unfinished_run(struct long_work *work)
+{
+    struct workspace *workspace = work->access.workspace;
+    struct sql sql = {.text = "SELECT 1 FROM tenon_run WHERE id = ? AND due IS NOT NULL",
+                      .parameters = {work->run}};
+    struct link *state;
+
+    int result = tables_open(workspace->manager->installation, workspace->links, false, &state);
+    result = result == TENON_OK && state != NULL ? tables_read(state, &sql) : result;
+    return result == TENON_OK && sql.rows > 0
+               ? fail(TENON_ESTATE, "run '%s' still needs long transaction %s; finish it first",
+                      work->run, work->record.id)
+               : result;
+}
+
 static int attempt_forget(struct long_work *work, void *context)
 {
     (void)context;
@@ -223,6 +240,7 @@ static int attempt_forget(struct long_work *work, void *context)
         result = fail(TENON_ESTATE, "long transaction %s is open; commit it or roll it back first",
                       work->record.id);
     }
+    result = result == TENON_OK && *work->run != '\0' ? refuse_unfinished_run(work) : result;
     result = result == TENON_OK ? long_begin_unit(work) : result;
     result = result == TENON_OK ? long_delete_record(work) : result;
     return result == TENON_OK ? long_commit_unit(work) : result;

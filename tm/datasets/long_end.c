@@ -90,7 +90,7 @@ static int check_other_claims(struct long_work *work, struct view *view)
     return result;
 }
 
-static int perform(struct long_work *work, bool keeps_undo)
+static int perform(struct long_work *work)
 {
     struct arena *arena = &work->access.arena;
     struct changes undo = {0};
@@ -99,11 +99,14 @@ static int perform(struct long_work *work, bool keeps_undo)
     int result = long_load(work);
     result = result == TENON_OK ? long_decode(work) : result;
     result = result == TENON_OK ? view_add(arena, &view, &work->parts, true) : result;
+    if (result == TENON_OK && work->record.mode == TENON_LONG_OPTIMISTIC) {
+        result = long_await_pending(work, &work->parts);
+    }
     result = result == TENON_OK ? long_begin_unit(work) : result;
     result = result == TENON_OK ? view_read(&work->access, &view, true) : result;
     result = result == TENON_OK ? view_play(arena, &work->parts, true) : result;
     result = result == TENON_OK ? drop_claims(work) : result;
-    result = result == TENON_OK ? replay(work, keeps_undo ? &undo : NULL) : result;
+    result = result == TENON_OK ? replay(work, *work->run != '\0' ? &undo : NULL) : result;
     if (result == TENON_OK && work->slot_count > 0) {
         result = check_other_claims(work, &view);
     }
@@ -127,11 +130,12 @@ static int give_up(struct long_work *work)
 
 int long_attempt_commit(struct long_work *work, void *context)
 {
+    (void)context;
     if (work->record.state == TENON_LONG_COMMITTED) {
         return TENON_OK;
     }
     int result = long_require_open(work);
-    result = result == TENON_OK ? perform(work, *(const bool *)context) : result;
+    result = result == TENON_OK ? perform(work) : result;
     if (result != TENON_ECONFLICT) {
         return result;
     }

@@ -11,7 +11,7 @@ enum {
     SHOWN_RUN_LENGTH = 100
 };
 
-/* The run's id is for people. The random part keeps it apart from any earlier run of that id. */
+/* long_work.c knows a group by this form. The random part sets it apart from earlier runs. */
 static int draw_id(struct tenon_action *call, const struct long_call *group)
 {
     char id[LONG_ID_SIZE];
@@ -21,9 +21,6 @@ static int draw_id(struct tenon_action *call, const struct long_call *group)
     int result = store_draw_id(&number);
     (void)snprintf(id, sizeof id, "%.*s#%016" PRIx64,
                    length < SHOWN_RUN_LENGTH ? (int)length : SHOWN_RUN_LENGTH, call->key, number);
-    for (char *at = id; *(at += strspn(at, LONG_NAME_CHARACTERS)) != '\0';) {
-        *at = '_';
-    }
     tenon_value value = {.data = id, .length = strlen(id)};
     result = result == TENON_OK ? action_set(call, group->id, &value) : result;
     return result == TENON_OK ? action_set(call, LONG_ROLLBACK_ID, &value) : result;
@@ -70,7 +67,7 @@ static int carry_out(struct tenon_action *call, const struct long_call *group)
     }
     return group->phase == LONG_REHEARSE
                ? rehearse(call, group, id)
-               : long_run(id, call->definitions, long_attempt_commit, &(bool){true});
+               : long_run(id, call->definitions, long_attempt_commit, NULL);
 }
 
 static enum action_result run_long_call(struct tenon_action *call, const struct long_call *group)

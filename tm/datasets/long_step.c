@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "tm/datasets/long_work.h"
+#include "tm/datasets/pending.h"
 #include "tm/datasets/write.h"
 
 static int build_condition(struct arena *arena, const struct change *change,
@@ -134,27 +135,27 @@ static int check_guards(struct access *access, const struct view *view,
     return result;
 }
 
-/* Writes the row as the transaction sees it, and takes that back. The database thus has its say on
+/* Writes the row as the change leaves it, and takes that back. The database thus has its say on
  * NULLs, enumerations, constraints and rights now, and not only at commit. */
-static int try_write(struct arena *arena, const struct viewed_row *row)
+static int try_write(struct arena *arena, const struct long_part *part)
 {
+    const struct viewed_row *row = part->row;
     struct link *link = row->slot->link;
     struct change change;
     uint64_t savepoint;
 
-    int result = change_start(arena, row->table, row->seen != NULL ? TENON_UPDATE : TENON_DELETE,
-                              (struct cell *)row->key, &change);
-    for (size_t i = 0; result == TENON_OK && row->seen != NULL && i < row->table->field_count;
+    int result = change_start(arena, row->table, part->change.op, (struct cell *)row->key, &change);
+    for (size_t i = 0; result == TENON_OK && part->after != NULL && i < row->table->field_count;
          i++) {
         if (row->needs[i].is_set || row->needs[i].sum != NULL) {
-            change.edits[i].value = row->seen[i];
+            change.edits[i].value = part->after[i];
         }
     }
     if (result != TENON_OK || !change_writes(&change) ||
         (result = access_savepoint(link, TENON_SAVEPOINT_SET, &savepoint)) != TENON_OK) {
         return result;
     }
-    struct row_write write = {.change = &change, .before = row->committed, .after = row->seen};
+    struct row_write write = {.change = &change, .before = row->committed, .after = part->after};
     result = table_blame(row->table, write_rows(link, &write, 1));
     return result == TENON_OK ? access_savepoint(link, TENON_SAVEPOINT_ROLLBACK, &savepoint)
                               : result;
@@ -175,7 +176,7 @@ static int claim_row(struct long_work *work, const struct viewed_row *row)
     if (result == TENON_ECONFLICT) {
         return fail(result, "too much is reserved already: with this step, %s", tenon_last_error());
     }
-    return result == TENON_OK ? try_write(arena, row) : result;
+    return result;
 }
 
 static int reserve(struct long_work *work, const struct view *view, struct long_parts *parts)
@@ -195,7 +196,25 @@ static int reserve(struct long_work *work, const struct view *view, struct long_
     for (size_t i = 0; result == TENON_OK && i < view->count; i++) {
         result = claim_row(work, view->rows[i]);
     }
+    for (size_t i = 0; result == TENON_OK && i < parts->count; i++) {
+        if (change_writes(&parts->items[i].change)) {
+            result = try_write(&work->access.arena, &parts->items[i]);
+        }
+    }
     return result == TENON_OK ? long_close_slots(work) : result;
+}
+
+/* What applying the changes would mind, apart from their values. */
+static int check_sagas(struct long_work *work, const struct long_parts *parts)
+{
+    struct conflicts conflicts = {0};
+    int result = TENON_OK;
+    for (size_t i = 0; result == TENON_OK && i < parts->count; i++) {
+        const struct change *change = &parts->items[i].change;
+        result = *work->run != '\0' ? change_check_undoable(change) : TENON_OK;
+        result = result == TENON_OK ? pending_check(&work->access, change, 1, &conflicts) : result;
+    }
+    return result == TENON_OK && conflicts.count > 0 ? conflicts_fail(&conflicts) : result;
 }
 
 static int rehearse(struct long_work *work, const struct long_step *step, struct long_parts *parts)
@@ -207,8 +226,10 @@ static int rehearse(struct long_work *work, const struct long_step *step, struct
     int result = long_decode(work);
     result = result == TENON_OK ? view_add(arena, &view, parts, true) : result;
     result = result == TENON_OK ? view_add(arena, &view, &work->parts, false) : result;
+    result = result == TENON_OK ? long_await_pending(work, parts) : result;
     result = result == TENON_OK && reserves ? long_begin_unit(work) : result;
     result = result == TENON_OK ? view_read(&work->access, &view, reserves) : result;
+    result = result == TENON_OK ? check_sagas(work, parts) : result;
     result = result == TENON_OK && reserves ? check_guards(&work->access, &view, parts) : result;
     result = result == TENON_OK ? view_play(arena, &work->parts, reserves) : result;
     result = result == TENON_OK ? view_play(arena, parts, true) : result;

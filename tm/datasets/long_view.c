@@ -23,12 +23,25 @@ static struct viewed_row *add_row(struct arena *arena, struct view *view,
     return rows[view->count++] = row;
 }
 
+/* The view would not lay the changes through one over the rows of the other. */
+static bool are_twins(const struct dataset *one, const struct dataset *other)
+{
+    return one != other && one->resource == other->resource &&
+           strcmp(one->table, other->table) == 0;
+}
+
 int view_add(struct arena *arena, struct view *view, struct long_parts *parts, bool may_grow)
 {
     for (size_t i = 0; i < parts->count; i++) {
         struct long_part *part = &parts->items[i];
         for (size_t j = view->count; part->row == NULL && j-- > 0;) {
             struct viewed_row *row = view->rows[j];
+            if (are_twins(row->table->dataset, part->change.table->dataset)) {
+                return fail(TENON_EINVAL,
+                            "datasets '%s' and '%s' are of one table; a long transaction can use "
+                            "only one of them",
+                            row->table->name, part->change.table->name);
+            }
             if (row->table == part->change.table &&
                 key_equal(row->table, row->key, part->change.original)) {
                 part->row = row;
@@ -127,15 +140,14 @@ static bool add_difference(struct arena *arena, struct viewed_row *row, size_t i
                             require_between(arena, need, field->rule.min, field->rule.max));
 }
 
-static int play_change(struct arena *arena, const struct long_part *part, bool check)
+static int play_change(struct arena *arena, struct long_part *part, bool check)
 {
     const struct change *change = &part->change;
     struct viewed_row *row = part->row;
     struct conflicts conflicts = {0};
-    struct cell *unused;
 
     int result =
-        check ? change_resolve(arena, change, row->seen, NULL, &unused, &conflicts) : TENON_OK;
+        check ? change_resolve(arena, change, row->seen, NULL, &part->after, &conflicts) : TENON_OK;
     if (change->op == TENON_DELETE) {
         row->seen = NULL;
     } else if (change->op == TENON_INSERT &&
@@ -209,11 +221,11 @@ static int play_condition(struct arena *arena, const struct long_part *part, boo
     return TENON_OK;
 }
 
-int view_play(struct arena *arena, const struct long_parts *parts, bool check)
+int view_play(struct arena *arena, struct long_parts *parts, bool check)
 {
     int result = TENON_OK;
     for (size_t i = 0; result == TENON_OK && i < parts->count; i++) {
-        const struct long_part *part = &parts->items[i];
+        struct long_part *part = &parts->items[i];
         if (part->row != NULL) {
             result = part->kind == PART_CHANGE ? play_change(arena, part, check)
                                                : play_condition(arena, part, check);

@@ -6,22 +6,37 @@
 #include "tm/base/crash_point.h"
 #include "tm/base/platform.h"
 #include "tm/commit/context.h"
+#include "tm/datasets/pending.h"
 #include "tm/saga/saga.h"
+
+/* A run's id fits in. */
+#define NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-:#@+=/"
 
 enum {
     MOST_RACES = 200,  /* lost races and deadlocks, in which somebody else got on */
     MOST_FAILURES = 3, /* lock waits that ran out, and lost connections */
-    LONGEST_PAUSE_MS = 50
+    LONGEST_PAUSE_MS = 50,
+    GROUP_DIGITS = 16
 };
 
 int long_check_name(const char *what, const char *name)
 {
     size_t length = name != NULL ? strlen(name) : 0;
-    if (length == 0 || length >= LONG_ID_SIZE || strspn(name, LONG_NAME_CHARACTERS) != length) {
-        return fail(TENON_EINVAL, "%s must have 1 to %d letters, digits and characters of ._-:#",
-                    what, LONG_ID_SIZE - 1);
+    if (length == 0 || length >= LONG_ID_SIZE || strspn(name, NAME_CHARACTERS) != length) {
+        return fail(TENON_EINVAL,
+                    "%s must have 1 to %d letters, digits and characters of ._-:#@+=/", what,
+                    LONG_ID_SIZE - 1);
     }
     return TENON_OK;
+}
+
+int long_await_pending(struct long_work *work, const struct long_parts *parts)
+{
+    int result = TENON_OK;
+    for (size_t i = 0; result == TENON_OK && i < parts->count; i++) {
+        result = pending_await(&work->access, &parts->items[i].change, 1);
+    }
+    return result;
 }
 
 int long_begin_unit(struct long_work *work)
@@ -125,12 +140,26 @@ static int confirm_refusal(struct long_work *work, const char *id)
     return has_moved ? LONG_AGAIN : TENON_ECONFLICT;
 }
 
+/* A group's id is its run's, '#' and a random number. It works as that run, for pending marks. */
+static void find_run(struct long_work *work, const char *id)
+{
+    size_t length = strcspn(id, "#");
+    const char *number = id + length + (id[length] == '#');
+    if (length > 0 && strlen(number) == GROUP_DIGITS &&
+        strspn(number, "0123456789abcdef") == GROUP_DIGITS) {
+        memcpy(work->run, id, length);
+        work->access.saga = work->run;
+        work->access.marks_pending = true;
+    }
+}
+
 static int attempt_once(struct long_work *work, const char *id, long_attempt *attempt,
                         void *context)
 {
     struct workspace *workspace = work->access.workspace;
     struct installation *installation = workspace->manager->installation;
 
+    find_run(work, id);
     int result = state_require(installation, workspace->links, &long_schema);
     work->state = state_link(installation, workspace->links);
     result = result == TENON_OK ? long_read_record(work, id) : result;

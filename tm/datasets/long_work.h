@@ -9,8 +9,6 @@
 #include "tm/datasets/long.h"
 #include "tm/datasets/reservation.h"
 
-#define LONG_NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789._-:#"
-
 enum {
     /* Not an error code: what the attempt has read is out of date. */
     LONG_AGAIN = 1,
@@ -31,6 +29,7 @@ struct long_part {
     struct change change;        /* only after long_decode */
     const char *resource, *slot; /* where it is reserved, or NULL */
     struct viewed_row *row;      /* only after view_add */
+    struct cell *after;          /* the row after a change that view_play has checked, or NULL */
 };
 
 struct long_parts {
@@ -70,6 +69,7 @@ struct long_work {
     struct link *state;
     struct long_record record;
     bool exists;
+    char run[LONG_ID_SIZE];  /* whose <long> group it is; empty if it is no group's */
     struct long_step *steps; /* these are filled by long_load */
     size_t step_count;
     struct long_parts parts;
@@ -92,6 +92,9 @@ int long_run(const char *id, const struct definitions *definitions, long_attempt
 
 int long_run_in(struct saga *saga, const char *id, const struct definitions *definitions,
                 long_attempt *attempt, void *context);
+
+/* Before locking: waits for the parts' pending rows, where their dataset says so. */
+int long_await_pending(struct long_work *work, const struct long_parts *parts);
 
 /* Until this, the access reads outside any transaction. */
 int long_begin_unit(struct long_work *work);
@@ -127,7 +130,7 @@ int view_read(struct access *access, struct view *view, bool lock);
 
 /* Lays the parts over their rows, and notes what they need. With `check`, TENON_ECONFLICT for the
  * first that does not hold. */
-int view_play(struct arena *arena, const struct long_parts *parts, bool check);
+int view_play(struct arena *arena, struct long_parts *parts, bool check);
 
 /* long_step.c */
 
@@ -149,7 +152,7 @@ int long_require_record(const struct long_work *work);
 /* Ends an open transaction without applying it. */
 int long_release(struct long_work *work, tenon_long_state state);
 
-/* The context points to a bool: whether to keep what undoes it. */
+/* That of a group keeps what undoes it, whoever commits it. */
 long_attempt long_attempt_commit;
 
 /* Leaves it rolled back, even if it has not begun yet or has committed and kept its undo. */

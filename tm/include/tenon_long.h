@@ -52,8 +52,8 @@ typedef struct tenon_long_change {
     size_t condition_count;
 } tenon_long_change;
 
-/* An id has 1 to 128 letters, digits and characters of "._-:#". TENON_ESTATE if it is taken. The
- * transaction expires after `lifetime_ms`, or never if that is 0. */
+/* An id has 1 to 128 letters, digits and characters of "._-:#@+=/". TENON_ESTATE if it is taken.
+ * The transaction expires after `lifetime_ms`, or never if that is 0. */
 int tenon_long_begin(const char *id, tenon_long_mode mode, long lifetime_ms);
 
 /* Rehearses the changes, all or none. TENON_ECONFLICT if they are refused, which leaves the
