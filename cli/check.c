@@ -49,13 +49,13 @@ static json_t *server_name(const struct link *link)
     return string_of(link_describe(link)->server);
 }
 
-static enum outcome check_resource(struct workspace *workspace, size_t index, json_t *result)
+static enum outcome check_resource(struct client *client, size_t index, json_t *result)
 {
-    struct link *link = &workspace->links[index];
+    struct link *link = &client->links[index];
     XID *xids = NULL;
     size_t count = 0;
 
-    int code = workspace_connect(workspace, index);
+    int code = client_connect(client, index);
     bool is_connected = code == TENON_OK;
     if (is_connected && link_scan(link, &xids, &count) != XA_OK) {
         code = TENON_ERESOURCE;
@@ -80,13 +80,13 @@ static enum outcome check_resource(struct workspace *workspace, size_t index, js
     return outcome;
 }
 
-static enum outcome check_resources(struct workspace *workspace, const struct arguments *arguments,
+static enum outcome check_resources(struct client *client, const struct arguments *arguments,
                                     json_t *result)
 {
     enum outcome outcome = OUTCOME_DONE;
     (void)arguments;
-    for (size_t i = 0; i < workspace->config->resource_count; i++) {
-        outcome = outcome_worse(outcome, check_resource(workspace, i, result));
+    for (size_t i = 0; i < client->config->resource_count; i++) {
+        outcome = outcome_worse(outcome, check_resource(client, i, result));
     }
     return outcome;
 }
@@ -106,12 +106,11 @@ static const struct section sections[] = {
     {check_reservations, NULL},         {NULL, NULL},
 };
 
-static enum outcome run(struct workspace *workspace, const struct arguments *arguments,
-                        json_t *result)
+static enum outcome run(struct client *client, const struct arguments *arguments, json_t *result)
 {
-    member_set(result, "configuration", string_of(workspace->config->path));
+    member_set(result, "configuration", string_of(client->config->path));
     member_set(result, "warnings", json_array());
-    return sections_run(sections, workspace, arguments, result);
+    return sections_run(sections, client, arguments, result);
 }
 
 static void print_warning(const json_t *warning)

@@ -11,8 +11,7 @@ void check_warn(json_t *result, const char *format, ...) __attribute__((format(p
 enum outcome check_schema(const struct schema *schema, struct link *link, json_t *result);
 
 /* The section in check_log.c. It follows the one that connects. */
-enum outcome check_log(struct workspace *workspace, const struct arguments *arguments,
-                       json_t *result);
+enum outcome check_log(struct client *client, const struct arguments *arguments, json_t *result);
 void check_log_print(const json_t *result);
 
 #endif

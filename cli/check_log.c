@@ -78,12 +78,12 @@ static void warn_of_cases(struct survey *survey, struct inquiry *inquiry, json_t
     }
 }
 
-static enum outcome read_stores(struct workspace *workspace, json_t *result)
+static enum outcome read_stores(struct client *client, json_t *result)
 {
     struct inquiry inquiry;
     struct survey survey;
 
-    inquiry_begin(&inquiry, workspace->installation, workspace->links, false, true, 0);
+    inquiry_begin(&inquiry, client->installation, client->links, false, true, 0);
     enum outcome outcome = outcome_from_core(result, survey_take(&survey, &inquiry));
     if (outcome == OUTCOME_DONE) {
         warn_of_cases(&survey, &inquiry, result);
@@ -96,11 +96,10 @@ static enum outcome read_stores(struct workspace *workspace, json_t *result)
     return outcome;
 }
 
-enum outcome check_log(struct workspace *workspace, const struct arguments *arguments,
-                       json_t *result)
+enum outcome check_log(struct client *client, const struct arguments *arguments, json_t *result)
 {
-    const char *folder = workspace->config->log_dir;
-    struct link *link = workspace_row_link(workspace);
+    const char *folder = client->config->log_dir;
+    struct link *link = client_row_link(client);
     enum outcome outcome = OUTCOME_DONE;
     (void)arguments;
 
@@ -109,7 +108,7 @@ enum outcome check_log(struct workspace *workspace, const struct arguments *argu
                          string_of(link != NULL ? link_name(link) : NULL)));
     if (folder != NULL) {
         outcome = outcome_worse(check_directory(folder, result),
-                                outcome_from_core(result, workspace_refuse_copy(workspace)));
+                                outcome_from_core(result, client_refuse_copy(client)));
     }
     if (link != NULL) {
         /* Why it is not open has been said. */
@@ -117,7 +116,7 @@ enum outcome check_log(struct workspace *workspace, const struct arguments *argu
             outcome_worse(outcome, link->is_open ? check_schema(&decision_schema, link, result)
                                                  : OUTCOME_UNFINISHED);
     }
-    return outcome == OUTCOME_DONE ? read_stores(workspace, result) : outcome;
+    return outcome == OUTCOME_DONE ? read_stores(client, result) : outcome;
 }
 
 void check_log_print(const json_t *result)

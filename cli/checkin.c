@@ -88,13 +88,13 @@ static enum outcome check_in(tenon_checkout *checkout, const struct arguments *a
                         code == TENON_ESTATE ? "" : "; it is safe to check the file in again");
 }
 
-static enum outcome run(struct workspace *workspace, const struct arguments *arguments,
-                        json_t *result)
+static enum outcome run(struct client *client, const struct arguments *arguments, json_t *result)
 {
     tenon_checkout *checkout;
     member_set(result, "file", string_of(arguments->operands[0]));
     int code = tenon_checkout_load(&checkout, arguments->operands[0]);
-    enum outcome outcome = outcome_from_core(result, code == TENON_OK ? saga_connect(workspace) : code);
+    enum outcome outcome =
+        outcome_from_core(result, code == TENON_OK ? saga_connect(client) : code);
     if (outcome == OUTCOME_DONE) {
         outcome = check_in(checkout, arguments, result);
         (void)tx_close();
@@ -118,7 +118,8 @@ static void print(const json_t *result)
     for (size_t i = 0; i < count && i < MOST_SHOWN_CONFLICTS; i++) {
         const json_t *conflict = json_array_get(conflicts, i);
         const char *unit = member_text(conflict, "unit");
-        say("Conflict%s%s: %s", *unit != '\0' ? " in " : "", unit, member_text(conflict, "message"));
+        say("Conflict%s%s: %s", *unit != '\0' ? " in " : "", unit,
+            member_text(conflict, "message"));
     }
     if (count > MOST_SHOWN_CONFLICTS) {
         say("There are %zu more; --json lists them all.", count - MOST_SHOWN_CONFLICTS);
@@ -129,9 +130,10 @@ const struct command checkin_command = {
     .name = "checkin",
     .synopsis = "FILE [--location PLACE]",
     .summary = "validate a check-out file and write its edits",
-    .description = "Applies each unit of the file once, however often it is run, so it is safe to\n"
-                   "repeat after any failure.\n\n"
-                   "Exit status: 1 if a vital unit is refused, 3 if the work is unfinished, else 0.\n",
+    .description =
+        "Applies each unit of the file once, however often it is run, so it is safe to\n"
+        "repeat after any failure.\n\n"
+        "Exit status: 1 if a vital unit is refused, 3 if the work is unfinished, else 0.\n",
     .options = options,
     .least_operands = 1,
     .most_operands = 1,

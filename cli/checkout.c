@@ -79,8 +79,7 @@ static int check_out(const struct arguments *arguments, const char *path, json_t
     return code;
 }
 
-static enum outcome run(struct workspace *workspace, const struct arguments *arguments,
-                        json_t *result)
+static enum outcome run(struct client *client, const struct arguments *arguments, json_t *result)
 {
     const char *path = arguments_value(arguments, "--output", 0);
     bool has_query = arguments_have(arguments, "--query");
@@ -96,7 +95,7 @@ static enum outcome run(struct workspace *workspace, const struct arguments *arg
                             "unexpected argument \"%s\"; parameters need a --query",
                             arguments->operands[1]);
     }
-    enum outcome outcome = outcome_from_core(result, saga_connect(workspace));
+    enum outcome outcome = outcome_from_core(result, saga_connect(client));
     if (outcome == OUTCOME_DONE) {
         int lock = arguments_have(arguments, "--add") ? dataset_lock_file(path) : -1;
         outcome = outcome_from_core(result, check_out(arguments, path, result));

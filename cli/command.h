@@ -6,8 +6,8 @@
 #define TENON_CLI_COMMAND_H
 
 #include "cli/arguments.h"
+#include "cli/client.h"
 #include "cli/outcome.h"
-#include "cli/workspace.h"
 
 struct command {
     const char *name;
@@ -17,9 +17,8 @@ struct command {
     const struct option *options; /* ends with a NULL name; may be NULL */
     size_t least_operands;
     size_t most_operands;
-    bool needs_no_configuration; /* `workspace` is then NULL */
-    enum outcome (*run)(struct workspace *workspace, const struct arguments *arguments,
-                        json_t *result);
+    bool needs_no_configuration; /* `client` is then NULL */
+    enum outcome (*run)(struct client *client, const struct arguments *arguments, json_t *result);
     /* May be NULL. It is called after a failure too, when `result` can lack any member. */
     void (*print)(const json_t *result);
 };

@@ -36,34 +36,33 @@ int dataset_lock_file(const char *path)
 }
 
 /* Another section reports definitions that do not load. */
-static struct definitions *load_quietly(const struct workspace *workspace)
+static struct definitions *load_quietly(const struct client *client)
 {
     char error[CONFIG_ERROR_SIZE];
-    return definitions_load(workspace->config, error);
+    return definitions_load(client->config, error);
 }
 
-enum outcome init_datasets(struct workspace *workspace, const struct arguments *arguments,
-                           json_t *result)
+enum outcome init_datasets(struct client *client, const struct arguments *arguments, json_t *result)
 {
-    struct link *state = state_link(workspace->installation, workspace->links);
-    struct definitions *definitions = load_quietly(workspace);
+    struct link *state = state_link(client->installation, client->links);
+    struct definitions *definitions = load_quietly(client);
     bool is_needed = definitions != NULL && definitions->dataset_count > 0 &&
-                     workspace->config->log_resource >= 0 && state->is_open;
+                     client->config->log_resource >= 0 && state->is_open;
     definitions_free(definitions);
     return is_needed ? init_schema(&dataset_schema, state, arguments, result) : OUTCOME_DONE;
 }
 
-enum outcome check_datasets(struct workspace *workspace, const struct arguments *arguments,
+enum outcome check_datasets(struct client *client, const struct arguments *arguments,
                             json_t *result)
 {
-    struct definitions *definitions = load_quietly(workspace);
+    struct definitions *definitions = load_quietly(client);
     enum outcome outcome = OUTCOME_DONE;
     struct arena arena = {0};
     (void)arguments;
 
     for (size_t i = 0; definitions != NULL && i < definitions->dataset_count; i++) {
         const struct dataset *dataset = &definitions->datasets[i];
-        struct link *link = &workspace->links[dataset->resource];
+        struct link *link = &client->links[dataset->resource];
         struct table table;
         int code = link->is_open ? table_describe(&arena, link, dataset, &table) : TENON_OK;
         outcome = outcome_worse(outcome, outcome_from_core(result, code));
@@ -89,10 +88,10 @@ static void add_checkin(void *result, const char *file)
     member_append(result, "checkins", string_of(file));
 }
 
-enum outcome status_checkins(struct workspace *workspace, const struct arguments *arguments,
+enum outcome status_checkins(struct client *client, const struct arguments *arguments,
                              json_t *result)
 {
-    struct link *state = state_link(workspace->installation, workspace->links);
+    struct link *state = state_link(client->installation, client->links);
     (void)arguments;
     int code = state->is_open ? markers_list_unfinished(state, add_checkin, result) : TENON_OK;
     return code == TENON_OK && json_object_get(result, "checkins") != NULL

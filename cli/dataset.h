@@ -13,12 +13,12 @@ int dataset_read_kind(const struct arguments *arguments, tenon_unit_kind *kind);
  * closed. -1 where the file system has no such locks. */
 int dataset_lock_file(const char *path);
 
-enum outcome init_datasets(struct workspace *workspace, const struct arguments *arguments,
+enum outcome init_datasets(struct client *client, const struct arguments *arguments,
                            json_t *result);
-enum outcome check_datasets(struct workspace *workspace, const struct arguments *arguments,
+enum outcome check_datasets(struct client *client, const struct arguments *arguments,
                             json_t *result);
 void check_datasets_print(const json_t *result);
-enum outcome status_checkins(struct workspace *workspace, const struct arguments *arguments,
+enum outcome status_checkins(struct client *client, const struct arguments *arguments,
                              json_t *result);
 void status_checkins_print(const json_t *result);
 

@@ -12,7 +12,9 @@ static const struct option options[] = {
     {.name = "--null", .value = "COLUMN", .help = "set this column to NULL", .may_repeat = true},
     {.name = "--insert", .help = "add a new row"},
     {.name = "--delete", .help = "delete the row"},
-    {.name = "--unit", .value = "NAME", .help = "put the edit into this unit, adding it if need be"},
+    {.name = "--unit",
+     .value = "NAME",
+     .help = "put the edit into this unit, adding it if need be"},
     {.name = "--kind",
      .value = "KIND",
      .help = "atomic, compensated or independent: of a new unit, or else of the file"},
@@ -51,7 +53,8 @@ static int parse_edit(struct arena *arena, const char *word, tenon_edit *edit)
 {
     size_t length = strcspn(word, "=");
     if (length == 0 || word[length] != '=') {
-        return fail(TENON_EINVAL, "expected COLUMN=VALUE, COLUMN+=N or COLUMN-=N, not \"%s\"", word);
+        return fail(TENON_EINVAL, "expected COLUMN=VALUE, COLUMN+=N or COLUMN-=N, not \"%s\"",
+                    word);
     }
     edit->value = word + length + 1;
     if (word[length - 1] == '+' || word[length - 1] == '-') {
@@ -76,8 +79,9 @@ static int edit_row(tenon_checkout *checkout, const struct arguments *arguments,
         edits[count++].column = arguments_value(arguments, "--null", i);
     }
     if (code == TENON_OK) {
-        code = tenon_checkout_edit(checkout, arguments_value(arguments, "--unit", 0),
-                                   arguments->operands[1], arguments->operands[2], op, edits, count);
+        code =
+            tenon_checkout_edit(checkout, arguments_value(arguments, "--unit", 0),
+                                arguments->operands[1], arguments->operands[2], op, edits, count);
     }
     arena_clear(&arena);
     return code;
@@ -104,8 +108,7 @@ static const char *check_usage(const struct arguments *arguments)
                : NULL;
 }
 
-static enum outcome run(struct workspace *workspace, const struct arguments *arguments,
-                        json_t *result)
+static enum outcome run(struct client *client, const struct arguments *arguments, json_t *result)
 {
     const char *path = arguments->operands[0];
     const char *mistake = check_usage(arguments);
@@ -113,7 +116,7 @@ static enum outcome run(struct workspace *workspace, const struct arguments *arg
                       : arguments_have(arguments, "--delete") ? TENON_DELETE
                                                               : TENON_UPDATE;
     tenon_checkout *checkout;
-    (void)workspace;
+    (void)client;
 
     if (mistake != NULL) {
         return outcome_fail(result, OUTCOME_BAD_INPUT, "%s", mistake);
@@ -137,8 +140,9 @@ const struct command edit_command = {
     .name = "edit",
     .synopsis = "FILE [DATASET KEY [COLUMN=VALUE|COLUMN+=N|COLUMN-=N]...]",
     .summary = "edit a check-out file, with no database",
-    .description = "Changes, inserts or deletes one row of a file from 'tenon checkout', or adds a\n"
-                   "unit to it. It needs no configuration.\n",
+    .description =
+        "Changes, inserts or deletes one row of a file from 'tenon checkout', or adds a\n"
+        "unit to it. It needs no configuration.\n",
     .options = options,
     .least_operands = 1,
     .most_operands = SIZE_MAX,

@@ -139,11 +139,10 @@ static void draw(const struct workflow *workflow, const json_t *view, json_t *re
     add_line(&drawing, string_of("}"));
 }
 
-static int draw_run(struct workspace *workspace, struct catalog *catalog, const char *id,
-                    json_t *result)
+static int draw_run(struct client *client, struct catalog *catalog, const char *id, json_t *result)
 {
     struct journal journal = {0};
-    int code = saga_read(workspace, catalog, id, &journal);
+    int code = saga_read(client, catalog, id, &journal);
     if (journal.run.workflow != NULL) {
         json_t *view = view_of_run(&journal, true);
         draw(journal.run.workflow, view, result);
@@ -155,8 +154,7 @@ static int draw_run(struct workspace *workspace, struct catalog *catalog, const 
     return code;
 }
 
-static enum outcome run(struct workspace *workspace, const struct arguments *arguments,
-                        json_t *result)
+static enum outcome run(struct client *client, const struct arguments *arguments, json_t *result)
 {
     const char *id = arguments_value(arguments, "--id", 0);
     const struct workflow *workflow = NULL;
@@ -166,8 +164,8 @@ static enum outcome run(struct workspace *workspace, const struct arguments *arg
     if ((id != NULL) == (arguments->operand_count > 0)) {
         return outcome_fail(result, OUTCOME_BAD_INPUT, "give either a workflow, or --id and a run");
     }
-    catalog_init(&catalog, workspace->config);
-    int code = id != NULL ? draw_run(workspace, &catalog, id, result)
+    catalog_init(&catalog, client->config);
+    int code = id != NULL ? draw_run(client, &catalog, id, result)
                           : catalog_workflow(&catalog, arguments->operands[0], &edition, &workflow);
     if (workflow != NULL) {
         draw(workflow, NULL, result);

@@ -56,10 +56,10 @@ static int establish(const char *folder, bool adopt, const char **state)
     return code == TENON_OK ? identity_establish(folder, &identity) : code;
 }
 
-static enum outcome init_directory(struct workspace *workspace, const struct arguments *arguments,
+static enum outcome init_directory(struct client *client, const struct arguments *arguments,
                                    json_t *result)
 {
-    const char *folder = workspace->config->log_dir;
+    const char *folder = client->config->log_dir;
     const char *state = NULL;
 
     if (folder == NULL || arguments_have(arguments, "--print")) {
@@ -83,19 +83,19 @@ static void print_directory(const json_t *result)
 }
 
 /* With <log dir>, only a connection tells whether a resource has to keep decisions. */
-static enum outcome init_decisions(struct workspace *workspace, const struct arguments *arguments,
+static enum outcome init_decisions(struct client *client, const struct arguments *arguments,
                                    json_t *result)
 {
-    const struct config *config = workspace->config;
+    const struct config *config = client->config;
     enum outcome outcome = OUTCOME_DONE;
 
     for (size_t i = 0; i < config->resource_count; i++) {
         if (config->log_resource < 0 || (size_t)config->log_resource == i) {
-            int code = workspace_connect(workspace, i);
+            int code = client_connect(client, i);
             outcome = outcome_worse(outcome, outcome_from_core(result, code));
         }
     }
-    struct link *link = workspace_row_link(workspace);
+    struct link *link = client_row_link(client);
     if (link == NULL || !link->is_open || outcome == OUTCOME_BAD_INPUT) {
         return outcome;
     }
@@ -111,18 +111,17 @@ static const struct section sections[] = {
     {NULL, NULL},
 };
 
-static enum outcome run(struct workspace *workspace, const struct arguments *arguments,
-                        json_t *result)
+static enum outcome run(struct client *client, const struct arguments *arguments, json_t *result)
 {
     if (arguments_have(arguments, "--adopt") && arguments_have(arguments, "--print")) {
         return outcome_fail(result, OUTCOME_BAD_INPUT, "give --adopt or --print, not both");
     }
-    if (arguments_have(arguments, "--adopt") && workspace->config->log_dir == NULL) {
+    if (arguments_have(arguments, "--adopt") && client->config->log_dir == NULL) {
         return outcome_fail(result, OUTCOME_BAD_INPUT,
                             "--adopt is for a log directory, and this log is in a resource");
     }
     member_set(result, "tables", json_array());
-    return sections_run(sections, workspace, arguments, result);
+    return sections_run(sections, client, arguments, result);
 }
 
 static void print_statement(const json_t *statement)

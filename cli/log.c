@@ -34,13 +34,13 @@ static int add_problem(void *result, const char *message)
     return TENON_OK;
 }
 
-static enum outcome dump_store(struct workspace *workspace, struct store *store, json_t *result)
+static enum outcome dump_store(struct client *client, struct store *store, json_t *result)
 {
     const struct store_reader reader = {.on_decision = skip_decision,
                                         .on_note = add_note,
                                         .on_problem = add_problem,
                                         .context = result};
-    struct visit visit = {.store = store, .links = workspace->links, .read_only = true};
+    struct visit visit = {.store = store, .links = client->links, .read_only = true};
     const json_t *errors = member_array(result, "errors");
     size_t known_errors = json_array_size(errors);
 
@@ -53,33 +53,31 @@ static enum outcome dump_store(struct workspace *workspace, struct store *store,
     return outcome;
 }
 
-static enum outcome run(struct workspace *workspace, const struct arguments *arguments,
-                        json_t *result)
+static enum outcome run(struct client *client, const struct arguments *arguments, json_t *result)
 {
-    const struct installation *installation = workspace->installation;
+    const struct installation *installation = client->installation;
     enum outcome outcome = OUTCOME_DONE;
     (void)arguments;
 
     member_set(result, "records", json_array());
     member_set(result, "notes", json_array());
     if (installation->files != NULL) {
-        outcome = dump_store(workspace, installation->files, result);
+        outcome = dump_store(client, installation->files, result);
     }
     /* The files are worth reading while the databases are down, so that is only remarked on. */
-    for (size_t i = 0; installation->rows == NULL && i < workspace->config->resource_count; i++) {
-        if (workspace_connect(workspace, i) != TENON_OK) {
+    for (size_t i = 0; installation->rows == NULL && i < client->config->resource_count; i++) {
+        if (client_connect(client, i) != TENON_OK) {
             complain("any decisions that this resource keeps are not shown: %s",
                      tenon_last_error());
         }
     }
-    const struct link *link = workspace_row_link(workspace);
+    const struct link *link = client_row_link(client);
     if (link == NULL) {
         return outcome;
     }
-    int code = workspace_connect(workspace, (size_t)link->resource->index);
-    return outcome_worse(outcome, code == TENON_OK
-                                      ? dump_store(workspace, installation->rows, result)
-                                      : outcome_from_core(result, code));
+    int code = client_connect(client, (size_t)link->resource->index);
+    return outcome_worse(outcome, code == TENON_OK ? dump_store(client, installation->rows, result)
+                                                   : outcome_from_core(result, code));
 }
 
 static void print(const json_t *result)

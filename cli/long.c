@@ -177,14 +177,13 @@ static int find_verb(const struct arguments *arguments, const struct verb **foun
                : TENON_OK;
 }
 
-static enum outcome run(struct workspace *workspace, const struct arguments *arguments,
-                        json_t *result)
+static enum outcome run(struct client *client, const struct arguments *arguments, json_t *result)
 {
     const struct verb *verb;
     struct long_record record;
 
     int code = find_verb(arguments, &verb);
-    if (code != TENON_OK || (code = saga_connect(workspace)) != TENON_OK) {
+    if (code != TENON_OK || (code = saga_connect(client)) != TENON_OK) {
         return outcome_from_core(result, code);
     }
     const char *id = arguments->operands[ID];

@@ -7,16 +7,14 @@
 
 json_t *long_to_json(const struct long_record *record);
 
-enum outcome init_reservations(struct workspace *workspace, const struct arguments *arguments,
+enum outcome init_reservations(struct client *client, const struct arguments *arguments,
                                json_t *result);
 void init_reservations_print(const json_t *result); /* after the tables */
-enum outcome check_reservations(struct workspace *workspace, const struct arguments *arguments,
+enum outcome check_reservations(struct client *client, const struct arguments *arguments,
                                 json_t *result);
-enum outcome status_long(struct workspace *workspace, const struct arguments *arguments,
-                         json_t *result);
+enum outcome status_long(struct client *client, const struct arguments *arguments, json_t *result);
 void status_long_print(const json_t *result);
-enum outcome recover_long(struct workspace *workspace, const struct arguments *arguments,
-                          json_t *result);
+enum outcome recover_long(struct client *client, const struct arguments *arguments, json_t *result);
 void recover_long_print(const json_t *result);
 
 #endif

@@ -30,11 +30,11 @@ typedef enum outcome guarded_visitor(const struct guarded *guarded,
 
 /* Other sections report files that do not load, and resources that are down. `check` has one for
  * tables that do not fit their datasets too. */
-static enum outcome visit_guarded(struct workspace *workspace, const struct arguments *arguments,
+static enum outcome visit_guarded(struct client *client, const struct arguments *arguments,
                                   json_t *result, guarded_visitor *visit, bool reports_tables)
 {
     char error[CONFIG_ERROR_SIZE];
-    struct definitions *definitions = definitions_load(workspace->config, error);
+    struct definitions *definitions = definitions_load(client->config, error);
     bool is_visited[CONFIG_MAX_RESOURCES] = {false};
     enum outcome outcome = OUTCOME_DONE;
     struct arena arena = {0};
@@ -44,9 +44,9 @@ static enum outcome visit_guarded(struct workspace *workspace, const struct argu
         if (!dataset->has_reservations) {
             continue;
         }
-        struct guarded guarded = {.link = &workspace->links[dataset->resource],
+        struct guarded guarded = {.link = &client->links[dataset->resource],
                                   .is_first = !is_visited[dataset->resource]};
-        int code = workspace_connect(workspace, (size_t)dataset->resource);
+        int code = client_connect(client, (size_t)dataset->resource);
         if (code == TENON_OK) {
             code = table_describe(&arena, guarded.link, dataset, &guarded.table);
         }
@@ -104,20 +104,20 @@ static enum outcome init_guarded(const struct guarded *guarded, const struct arg
     return OUTCOME_DONE;
 }
 
-enum outcome init_reservations(struct workspace *workspace, const struct arguments *arguments,
+enum outcome init_reservations(struct client *client, const struct arguments *arguments,
                                json_t *result)
 {
     char error[CONFIG_ERROR_SIZE];
-    struct link *state = state_link(workspace->installation, workspace->links);
-    struct definitions *definitions = definitions_load(workspace->config, error);
+    struct link *state = state_link(client->installation, client->links);
+    struct definitions *definitions = definitions_load(client->config, error);
     bool needs_tables = definitions != NULL && definitions->dataset_count > 0 &&
-                        workspace->config->log_resource >= 0 && state->is_open;
+                        client->config->log_resource >= 0 && state->is_open;
     enum outcome outcome =
         definitions == NULL ? outcome_fail(result, OUTCOME_BAD_INPUT, "%s", error) : OUTCOME_DONE;
 
     definitions_free(definitions);
     outcome = needs_tables ? init_schema(&long_schema, state, arguments, result) : outcome;
-    return outcome_worse(outcome, visit_guarded(workspace, arguments, result, init_guarded, true));
+    return outcome_worse(outcome, visit_guarded(client, arguments, result, init_guarded, true));
 }
 
 static void print_triggers(const json_t *triggers)
@@ -172,23 +172,21 @@ static enum outcome check_guarded(const struct guarded *guarded, const struct ar
                           : OUTCOME_DONE);
 }
 
-enum outcome check_reservations(struct workspace *workspace, const struct arguments *arguments,
+enum outcome check_reservations(struct client *client, const struct arguments *arguments,
                                 json_t *result)
 {
-    return visit_guarded(workspace, arguments, result, check_guarded, false);
+    return visit_guarded(client, arguments, result, check_guarded, false);
 }
 
 /* A transaction that is open is unfinished. */
-enum outcome status_long(struct workspace *workspace, const struct arguments *arguments,
-                         json_t *result)
+enum outcome status_long(struct client *client, const struct arguments *arguments, json_t *result)
 {
     struct arena arena = {0};
     struct long_record *records;
     size_t count;
     (void)arguments;
 
-    int code =
-        long_list(&arena, workspace->installation, workspace->links, false, &records, &count);
+    int code = long_list(&arena, client->installation, client->links, false, &records, &count);
     for (size_t i = 0; i < count; i++) {
         member_append(result, "long_transactions", long_to_json(&records[i]));
     }
@@ -205,18 +203,16 @@ void status_long_print(const json_t *result)
     say_table("Long transactions", columns, json_object_get(result, "long_transactions"));
 }
 
-enum outcome recover_long(struct workspace *workspace, const struct arguments *arguments,
-                          json_t *result)
+enum outcome recover_long(struct client *client, const struct arguments *arguments, json_t *result)
 {
     struct arena arena = {0};
     struct long_record *records;
     size_t count;
     (void)arguments;
 
-    enum outcome outcome = outcome_of(
-        long_list(&arena, workspace->installation, workspace->links, true, &records, &count));
-    if (count > 0 &&
-        (outcome = outcome_from_core(result, saga_connect(workspace))) == OUTCOME_DONE) {
+    enum outcome outcome =
+        outcome_of(long_list(&arena, client->installation, client->links, true, &records, &count));
+    if (count > 0 && (outcome = outcome_from_core(result, saga_connect(client))) == OUTCOME_DONE) {
         for (size_t i = 0; i < count; i++) {
             struct long_record now;
             int code = long_inspect(records[i].id, &now);

@@ -53,7 +53,7 @@ static enum outcome fail_as_unknown(const char *name, json_t *result)
 static enum outcome run(const struct command *command, const struct arguments *arguments,
                         json_t *result)
 {
-    struct workspace *workspace = NULL;
+    struct client *client = NULL;
     enum outcome outcome = OUTCOME_DONE;
 
     if (arguments->operand_count > command->most_operands) {
@@ -67,15 +67,15 @@ static enum outcome run(const struct command *command, const struct arguments *a
     }
     if (!command->needs_no_configuration) {
         const char *path = arguments_value(arguments, "--config", 0);
-        outcome = outcome_from_core(result, workspace_open(path, &workspace));
+        outcome = outcome_from_core(result, client_open(path, &client));
     }
     if (outcome == OUTCOME_DONE) {
-        outcome = command->run(workspace, arguments, result);
+        outcome = command->run(client, arguments, result);
         if (command->print != NULL && !arguments_have(arguments, "--json")) {
             command->print(result);
         }
     }
-    workspace_close(workspace);
+    client_close(client);
     return outcome;
 }
 

@@ -37,10 +37,10 @@ static void fail_for_unreadable(const struct survey *survey, json_t *result)
     }
 }
 
-static enum outcome recover_transactions(struct workspace *workspace,
-                                         const struct arguments *arguments, json_t *result)
+static enum outcome recover_transactions(struct client *client, const struct arguments *arguments,
+                                         json_t *result)
 {
-    struct tally tally = {.config = workspace->config, .settled = member_array(result, "settled")};
+    struct tally tally = {.config = client->config, .settled = member_array(result, "settled")};
     const struct recovery_options options = {.reconnect = true,
                                              .patience_ms = PATIENCE_MS,
                                              .on_settled = add_settled,
@@ -48,10 +48,10 @@ static enum outcome recover_transactions(struct workspace *workspace,
     struct survey survey;
     (void)arguments;
 
-    int code = recovery_run_to_end(workspace->installation, workspace->links, &options, &survey);
+    int code = recovery_run_to_end(client->installation, client->links, &options, &survey);
     enum outcome outcome = outcome_from_core(result, code);
     if (outcome == OUTCOME_DONE) {
-        outcome = survey_to_json(&survey, workspace->config, result);
+        outcome = survey_to_json(&survey, client->config, result);
         fail_for_unreadable(&survey, result);
     }
     survey_clear(&survey);
@@ -77,12 +77,11 @@ static const struct section sections[] = {
     {NULL, NULL},
 };
 
-static enum outcome run(struct workspace *workspace, const struct arguments *arguments,
-                        json_t *result)
+static enum outcome run(struct client *client, const struct arguments *arguments, json_t *result)
 {
-    enum outcome outcome = outcome_from_core(result, workspace_refuse_copy(workspace));
+    enum outcome outcome = outcome_from_core(result, client_refuse_copy(client));
     if (outcome == OUTCOME_DONE) {
-        outcome = sections_run(sections, workspace, arguments, result);
+        outcome = sections_run(sections, client, arguments, result);
     }
     return status_conclude(result, outcome);
 }

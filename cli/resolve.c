@@ -35,8 +35,7 @@ static const struct action *find_action(const struct arguments *arguments)
     return count == 1 ? found : NULL;
 }
 
-static enum outcome run(struct workspace *workspace, const struct arguments *arguments,
-                        json_t *result)
+static enum outcome run(struct client *client, const struct arguments *arguments, json_t *result)
 {
     const struct action *action = find_action(arguments);
     const char *text = arguments->operands[0];
@@ -51,9 +50,9 @@ static enum outcome run(struct workspace *workspace, const struct arguments *arg
                             "\"%s\" is not a transaction id; 'tenon status' lists them", text);
     }
     member_set(result, "id", string_of(text));
-    int code = workspace_refuse_copy(workspace);
+    int code = client_refuse_copy(client);
     if (code == TENON_OK) {
-        code = recovery_resolve(workspace->installation, workspace->links, &id, action->resolution,
+        code = recovery_resolve(client->installation, client->links, &id, action->resolution,
                                 arguments_have(arguments, "--force"));
     }
     member_set(result, "state", string_of(code == TENON_OK ? action->done : NULL));

@@ -34,10 +34,10 @@ static int start(struct driver *driver, const struct arguments *arguments)
     return code;
 }
 
-static enum outcome run_workflow(struct workspace *workspace, const struct arguments *arguments,
+static enum outcome run_workflow(struct client *client, const struct arguments *arguments,
                                  json_t *result)
 {
-    return saga_request(workspace, arguments, arguments_value(arguments, "--id", 0), start, result);
+    return saga_request(client, arguments, arguments_value(arguments, "--id", 0), start, result);
 }
 
 static int deliver(struct driver *driver, const struct arguments *arguments)
@@ -49,10 +49,10 @@ static int deliver(struct driver *driver, const struct arguments *arguments)
     return code;
 }
 
-static enum outcome run_signal(struct workspace *workspace, const struct arguments *arguments,
+static enum outcome run_signal(struct client *client, const struct arguments *arguments,
                                json_t *result)
 {
-    return saga_request(workspace, arguments, arguments->operands[0], deliver, result);
+    return saga_request(client, arguments, arguments->operands[0], deliver, result);
 }
 
 #define EXIT_STATUS \

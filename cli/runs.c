@@ -69,8 +69,7 @@ static int list_rows(struct link *state, const struct arguments *arguments, size
     return code;
 }
 
-static enum outcome list(struct workspace *workspace, const struct arguments *arguments,
-                         json_t *result)
+static enum outcome list(struct client *client, const struct arguments *arguments, json_t *result)
 {
     const char *wanted = arguments_value(arguments, "--state", 0);
     const char *rest = arguments_value(arguments, "--limit", 0);
@@ -90,7 +89,7 @@ static enum outcome list(struct workspace *workspace, const struct arguments *ar
         return outcome_fail(result, OUTCOME_BAD_INPUT, "there is no state \"%s\"; %s", wanted,
                             suggest_text(&suggestion));
     }
-    int code = saga_look(workspace, &state);
+    int code = saga_look(client, &state);
     if (code == TENON_OK) {
         (void)member_array(result, "runs");
     }
@@ -98,13 +97,12 @@ static enum outcome list(struct workspace *workspace, const struct arguments *ar
         result, state != NULL ? list_rows(state, arguments, (size_t)limit, result) : code);
 }
 
-static enum outcome show(struct workspace *workspace, const struct arguments *arguments,
-                         json_t *result)
+static enum outcome show(struct client *client, const struct arguments *arguments, json_t *result)
 {
     struct catalog catalog;
     struct journal journal = {0};
-    catalog_init(&catalog, workspace->config);
-    int code = saga_read(workspace, &catalog, arguments->operands[1], &journal);
+    catalog_init(&catalog, client->config);
+    int code = saga_read(client, &catalog, arguments->operands[1], &journal);
     if (code == TENON_OK) {
         (void)json_object_update_new(result, view_of_run(&journal, true));
     }
@@ -123,17 +121,14 @@ static int operate(struct driver *driver, const struct arguments *arguments)
 }
 
 /* The operator asked for compensation, or for it to go on, so its end is no failure here. */
-static enum outcome change(struct workspace *workspace, const struct arguments *arguments,
-                           json_t *result)
+static enum outcome change(struct client *client, const struct arguments *arguments, json_t *result)
 {
-    enum outcome outcome =
-        saga_request(workspace, arguments, arguments->operands[1], operate, result);
+    enum outcome outcome = saga_request(client, arguments, arguments->operands[1], operate, result);
     bool is_undone = strcmp(member_text(result, "state"), state_name(TENON_RUN_COMPENSATED)) == 0;
     return is_undone ? OUTCOME_DONE : outcome;
 }
 
-static enum outcome purge(struct workspace *workspace, const struct arguments *arguments,
-                          json_t *result)
+static enum outcome purge(struct client *client, const struct arguments *arguments, json_t *result)
 {
     const char *id = arguments->operand_count > 1 ? arguments->operands[1] : NULL;
     const char *text = arguments_value(arguments, "--older-than", 0);
@@ -146,7 +141,7 @@ static enum outcome purge(struct workspace *workspace, const struct arguments *a
                             "give either a run's id, or --older-than and an age such as 30d");
     }
     int code = id != NULL ? engine_check_id(id) : TENON_OK;
-    code = code == TENON_OK ? saga_connect(workspace) : code;
+    code = code == TENON_OK ? saga_connect(client) : code;
     if (code != TENON_OK) {
         return outcome_from_core(result, code);
     }
@@ -163,13 +158,11 @@ static enum outcome purge(struct workspace *workspace, const struct arguments *a
 static const struct {
     const char *name;
     size_t least_ids, most_ids;
-    enum outcome (*run)(struct workspace *workspace, const struct arguments *arguments,
-                        json_t *result);
+    enum outcome (*run)(struct client *client, const struct arguments *arguments, json_t *result);
 } verbs[] = {{"list", 0, 0, list},    {"show", 1, 1, show},   {"cancel", 1, 1, change},
              {"retry", 1, 1, change}, {"skip", 1, 1, change}, {"purge", 0, 1, purge}};
 
-static enum outcome run(struct workspace *workspace, const struct arguments *arguments,
-                        json_t *result)
+static enum outcome run(struct client *client, const struct arguments *arguments, json_t *result)
 {
     const char *verb = arguments->operand_count > 0 ? arguments->operands[0] : "list";
     size_t id_count = arguments->operand_count > 1;
@@ -196,7 +189,7 @@ static enum outcome run(struct workspace *workspace, const struct arguments *arg
                                 option->name);
         }
     }
-    enum outcome outcome = verbs[at].run(workspace, arguments, result);
+    enum outcome outcome = verbs[at].run(client, arguments, result);
     if (verbs[at].run == change && !arguments_have(arguments, "--json")) {
         (void)json_object_del(result, "history");
     }

@@ -8,10 +8,10 @@
 #include "tm/base/report.h"
 #include "tm/saga/view.h"
 
-int saga_connect(const struct workspace *workspace)
+int saga_connect(const struct client *client)
 {
     saga_forgo_background();
-    int code = tenon_set_config(workspace->config->path);
+    int code = tenon_set_config(client->config->path);
     int opened = code == TENON_OK ? tx_open() : TX_FAIL;
     if (opened == TX_OK) {
         return TENON_OK;
@@ -36,11 +36,11 @@ static void show_progress(void *context, const json_t *event)
     (void)fflush(stdout);
 }
 
-enum outcome saga_request(struct workspace *workspace, const struct arguments *arguments,
-                          const char *id, run_request *request, json_t *result)
+enum outcome saga_request(struct client *client, const struct arguments *arguments, const char *id,
+                          run_request *request, json_t *result)
 {
     struct driver driver;
-    enum outcome outcome = outcome_from_core(result, saga_connect(workspace));
+    enum outcome outcome = outcome_from_core(result, saga_connect(client));
     if (outcome != OUTCOME_DONE) {
         return outcome;
     }
@@ -81,17 +81,17 @@ void saga_print_run(const json_t *result)
     }
 }
 
-int saga_look(struct workspace *workspace, struct link **state)
+int saga_look(struct client *client, struct link **state)
 {
-    return tables_open(workspace->installation, workspace->links, false, state);
+    return tables_open(client->installation, client->links, false, state);
 }
 
-int saga_read(struct workspace *workspace, struct catalog *catalog, const char *id,
+int saga_read(struct client *client, struct catalog *catalog, const char *id,
               struct journal *journal)
 {
     struct link *state = NULL;
     int code = engine_check_id(id);
-    code = code == TENON_OK ? saga_look(workspace, &state) : code;
+    code = code == TENON_OK ? saga_look(client, &state) : code;
     if (state != NULL) {
         code = journal_read(journal, catalog, state, id);
     }

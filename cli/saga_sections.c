@@ -18,33 +18,30 @@ enum {
 };
 
 /* An earlier section has tried to connect, and has said so if that failed. */
-static int look_if_connected(struct workspace *workspace, struct link **state)
+static int look_if_connected(struct client *client, struct link **state)
 {
-    const struct installation *installation = workspace->installation;
+    const struct installation *installation = client->installation;
     *state = NULL;
-    return state_link(installation, workspace->links)->is_open ? saga_look(workspace, state)
-                                                               : TENON_OK;
+    return state_link(installation, client->links)->is_open ? saga_look(client, state) : TENON_OK;
 }
 
 /* The embedded store is made on first use, and needs no rights that a program might lack. */
-enum outcome init_sagas(struct workspace *workspace, const struct arguments *arguments,
-                        json_t *result)
+enum outcome init_sagas(struct client *client, const struct arguments *arguments, json_t *result)
 {
-    struct link *state = state_link(workspace->installation, workspace->links);
-    const struct config *config = workspace->config;
+    struct link *state = state_link(client->installation, client->links);
+    const struct config *config = client->config;
     return config->log_resource >= 0 && config->workflow_file_count > 0 && state->is_open
                ? init_schema(&saga_schema, state, arguments, result)
                : OUTCOME_DONE;
 }
 
-enum outcome check_sagas(struct workspace *workspace, const struct arguments *arguments,
-                         json_t *result)
+enum outcome check_sagas(struct client *client, const struct arguments *arguments, json_t *result)
 {
     char error[CONFIG_ERROR_SIZE];
     struct link *state;
     (void)arguments;
 
-    struct definitions *definitions = definitions_load(workspace->config, error);
+    struct definitions *definitions = definitions_load(client->config, error);
     if (definitions == NULL) {
         return outcome_fail(result, OUTCOME_BAD_INPUT, "%s", error);
     }
@@ -55,7 +52,7 @@ enum outcome check_sagas(struct workspace *workspace, const struct arguments *ar
         check_warn(result, "%s", definitions->warnings.items[i]);
     }
     definitions_free(definitions);
-    return outcome_from_core(result, look_if_connected(workspace, &state));
+    return outcome_from_core(result, look_if_connected(client, &state));
 }
 
 void check_sagas_print(const json_t *result)
@@ -113,13 +110,13 @@ static int list_unfinished(struct census *census, struct link *state, json_t *re
     return code;
 }
 
-static enum outcome take_census(struct workspace *workspace, bool all_count, json_t *result)
+static enum outcome take_census(struct client *client, bool all_count, json_t *result)
 {
     int64_t counts[TENON_RUN_ATTENTION + 1];
     struct census census = {0};
     struct link *state;
 
-    int code = look_if_connected(workspace, &state);
+    int code = look_if_connected(client, &state);
     if (state == NULL || (code = runs_count_unfinished(state, counts)) != TENON_OK) {
         return outcome_from_core(result, code);
     }
@@ -131,18 +128,17 @@ static enum outcome take_census(struct workspace *workspace, bool all_count, jso
         total += counts[each];
     }
     member_set(result, "run_counts", totals);
-    catalog_init(&census.catalog, workspace->config);
+    catalog_init(&census.catalog, client->config);
     enum outcome outcome = outcome_from_core(result, list_unfinished(&census, state, result));
     catalog_clear(&census.catalog);
     bool is_unfinished = all_count ? total > 0 : census.needs_somebody;
     return outcome_worse(outcome, is_unfinished ? OUTCOME_UNFINISHED : OUTCOME_DONE);
 }
 
-enum outcome status_sagas(struct workspace *workspace, const struct arguments *arguments,
-                          json_t *result)
+enum outcome status_sagas(struct client *client, const struct arguments *arguments, json_t *result)
 {
     (void)arguments;
-    return take_census(workspace, true, result);
+    return take_census(client, true, result);
 }
 
 struct recovery_tally {
@@ -175,8 +171,7 @@ static int sweep_to_end(const struct config *config, struct recovery_tally *tall
     return code;
 }
 
-enum outcome recover_sagas(struct workspace *workspace, const struct arguments *arguments,
-                           json_t *result)
+enum outcome recover_sagas(struct client *client, const struct arguments *arguments, json_t *result)
 {
     struct recovery_tally tally = {.result = result};
     struct run_list *due = allocate(sizeof *due);
@@ -184,16 +179,16 @@ enum outcome recover_sagas(struct workspace *workspace, const struct arguments *
     (void)arguments;
 
     due->count = 0;
-    int code = look_if_connected(workspace, &state);
+    int code = look_if_connected(client, &state);
     code = state != NULL ? runs_list_due(state, DUE_NOW, saga_now(), due) : code;
-    bool is_connected = due->count > 0 && (code = saga_connect(workspace)) == TENON_OK;
+    bool is_connected = due->count > 0 && (code = saga_connect(client)) == TENON_OK;
     free(due);
-    code = is_connected ? sweep_to_end(workspace->config, &tally) : code;
+    code = is_connected ? sweep_to_end(client->config, &tally) : code;
     tally.outcome = outcome_worse(tally.outcome, outcome_from_core(result, code));
     if (is_connected) {
         (void)tx_close();
     }
-    return state != NULL ? outcome_worse(tally.outcome, take_census(workspace, false, result))
+    return state != NULL ? outcome_worse(tally.outcome, take_census(client, false, result))
                          : tally.outcome;
 }
 

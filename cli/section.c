@@ -1,11 +1,11 @@
 #include "cli/section.h"
 
-enum outcome sections_run(const struct section *sections, struct workspace *workspace,
+enum outcome sections_run(const struct section *sections, struct client *client,
                           const struct arguments *arguments, json_t *result)
 {
     enum outcome outcome = OUTCOME_DONE;
     for (; sections->run != NULL; sections++) {
-        outcome = outcome_worse(outcome, sections->run(workspace, arguments, result));
+        outcome = outcome_worse(outcome, sections->run(client, arguments, result));
     }
     return outcome;
 }

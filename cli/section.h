@@ -7,13 +7,12 @@
 
 /* As in `struct command`. A table ends with a NULL `run`. */
 struct section {
-    enum outcome (*run)(struct workspace *workspace, const struct arguments *arguments,
-                        json_t *result);
+    enum outcome (*run)(struct client *client, const struct arguments *arguments, json_t *result);
     void (*print)(const json_t *result);
 };
 
 /* Runs them all, whatever fails, and returns the worst outcome. */
-enum outcome sections_run(const struct section *sections, struct workspace *workspace,
+enum outcome sections_run(const struct section *sections, struct client *client,
                           const struct arguments *arguments, json_t *result);
 
 void sections_print(const struct section *sections, const json_t *result);

@@ -26,15 +26,15 @@ static bool has_open_case(const struct survey *survey, bool only_live)
 }
 
 /* A busy system always has commits in flight. Only what two looks both find is worth showing. */
-static int inspect(struct workspace *workspace, struct survey *survey)
+static int inspect(struct client *client, struct survey *survey)
 {
-    int code = recovery_inspect(workspace->installation, workspace->links, survey);
+    int code = recovery_inspect(client->installation, client->links, survey);
     if (code != TENON_OK || !has_open_case(survey, false)) {
         return code;
     }
     struct survey first = *survey;
     platform->sleep_ms(SECOND_LOOK_MS);
-    code = recovery_inspect(workspace->installation, workspace->links, survey);
+    code = recovery_inspect(client->installation, client->links, survey);
     for (struct recovery_case *found = survey->cases; found != NULL; found = found->hh.next) {
         if (!case_is_unfinished(found) && survey_find(&first, &found->id) == NULL) {
             case_set_state(found, CASE_FINISHED, false);
@@ -44,19 +44,19 @@ static int inspect(struct workspace *workspace, struct survey *survey)
     return code;
 }
 
-static enum outcome show_transactions(struct workspace *workspace,
-                                      const struct arguments *arguments, json_t *result)
+static enum outcome show_transactions(struct client *client, const struct arguments *arguments,
+                                      json_t *result)
 {
     struct survey survey;
     (void)arguments;
 
-    enum outcome outcome = outcome_from_core(result, inspect(workspace, &survey));
+    enum outcome outcome = outcome_from_core(result, inspect(client, &survey));
     if (outcome == OUTCOME_DONE) {
-        outcome = survey_to_json(&survey, workspace->config, result);
+        outcome = survey_to_json(&survey, client->config, result);
         outcome = has_open_case(&survey, true) ? OUTCOME_UNFINISHED : outcome;
     }
     survey_clear(&survey);
-    return outcome_worse(outcome, outcome_of(workspace_refuse_copy(workspace)));
+    return outcome_worse(outcome, outcome_of(client_refuse_copy(client)));
 }
 
 /* They get no arguments. */
@@ -84,16 +84,15 @@ void status_print_conclusion(const json_t *result)
     }
 }
 
-enum outcome status_gather(struct workspace *workspace, json_t *result)
+enum outcome status_gather(struct client *client, json_t *result)
 {
-    return status_conclude(result, sections_run(sections, workspace, NULL, result));
+    return status_conclude(result, sections_run(sections, client, NULL, result));
 }
 
-static enum outcome run(struct workspace *workspace, const struct arguments *arguments,
-                        json_t *result)
+static enum outcome run(struct client *client, const struct arguments *arguments, json_t *result)
 {
     (void)arguments;
-    return status_gather(workspace, result);
+    return status_gather(client, result);
 }
 
 static void print(const json_t *result)

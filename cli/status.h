@@ -4,7 +4,7 @@
 #include "cli/command.h"
 
 /* Fills `result` as `tenon status --json` shows it. It changes and prints nothing. */
-enum outcome status_gather(struct workspace *workspace, json_t *result);
+enum outcome status_gather(struct client *client, json_t *result);
 
 /* Sets "unfinished" to whether `outcome`, which it returns, is anything but done. */
 enum outcome status_conclude(json_t *result, enum outcome outcome);

@@ -6,11 +6,8 @@
 #define TENON_SAGA_CATALOG_H
 
 #include "tm/commit/manager.h"
+#include "tm/commit/unit.h"
 #include "tm/saga/tables.h"
-
-/* Of tm/commit/unit.h, which the command cannot include: it has a `struct workspace` of its own. */
-struct unit;
-struct workspace;
 
 struct edition {
     struct definitions *definitions;
