@@ -15,7 +15,7 @@ function(tenon_test name)
   set_tests_properties(${name} PROPERTIES LABELS "${TEST_LABELS}" TIMEOUT ${TEST_TIMEOUT})
 endfunction()
 
-add_library(tenon_test_main STATIC support/main.c support/scratch.c)
+add_library(tenon_test_main STATIC support/main.c support/quiet_fork.c support/scratch.c)
 target_link_libraries(tenon_test_main PUBLIC PkgConfig::CHECK)
 
 # Each topic declares its programs in a .cmake file beside its sources.

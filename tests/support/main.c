@@ -1,5 +1,6 @@
 #include <stdlib.h>
 
+#include "tests/support/quiet_fork.h"
 #include "tests/support/scratch.h"
 #include "tests/support/suite.h"
 
@@ -17,6 +18,7 @@ int main(void)
 {
     /* For the programs that the tests run. */
     (void)setenv("ASAN_OPTIONS", ASAN_SETTINGS, 0);
+    quiet_fork_install();
     scratch_open();
     SRunner *runner = srunner_create(test_suite());
     srunner_run_all(runner, CK_ENV);
