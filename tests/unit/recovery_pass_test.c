@@ -181,6 +181,22 @@ START_TEST(damage_that_recovery_meets_is_in_its_survey_until_it_is_forgotten)
 }
 END_TEST
 
+START_TEST(a_kill_between_recording_and_forgetting_keeps_the_record)
+{
+    install((struct setup){0});
+    rm_script('b', RM_COMMIT, XA_HEURRB, 1);
+    crash_commit_at("commit.heuristic-recorded");
+    ck_assert_int_eq(rm_facts('b').calls[RM_FORGET], 0);
+    ck_assert_uint_eq(inspect()->note_count, 1);
+
+    const struct survey *survey = recover();
+    ck_assert_uint_eq(survey->note_count, 1);
+    ck_assert(survey->notes[0].is_damage);
+    ck_assert_int_eq(rm_facts('b').calls[RM_FORGET], 1);
+    await_settled();
+}
+END_TEST
+
 START_TEST(an_operator_cannot_contradict_the_log)
 {
     struct txid id = orphan_at(_i == 0 ? "commit.prepared" : "commit.decided");
@@ -225,6 +241,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, a_frozen_coordinator_is_left_alone, 0, 2);
     tcase_add_loop_test(tests, work_that_ends_just_after_the_scan_is_no_orphan, 0, 2);
     tcase_add_loop_test(tests, inspecting_changes_nothing, 0, 2);
+    tcase_add_test(tests, a_kill_between_recording_and_forgetting_keeps_the_record);
     tcase_add_test(tests, twins_leave_each_other_alone);
     tcase_add_loop_test(tests, a_decision_is_kept_for_a_resource_that_is_down_or_removed, 0, 2);
     tcase_add_test(tests, an_error_that_is_not_understood_keeps_the_decision);
