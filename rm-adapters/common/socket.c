@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <stdbool.h>
+#include <stdio.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -23,9 +24,19 @@ static bool refers_to(int descriptor, const struct known_socket *known)
            status.st_ino == known->inode;
 }
 
+/* A first look that does not use the descriptor, which the client library may be closing on the
+ * application's thread. Only a private copy can tell for certain. */
+static bool has_gone_to_a_file(int descriptor)
+{
+    char path[32];
+    struct stat status;
+    (void)snprintf(path, sizeof path, "/proc/self/fd/%d", descriptor);
+    return stat(path, &status) == 0 && S_ISREG(status.st_mode);
+}
+
 void socket_shut_down(const struct known_socket *known)
 {
-    if (!refers_to(known->descriptor, known)) {
+    if (has_gone_to_a_file(known->descriptor)) {
         return;
     }
     /* A private copy cannot change between the check and the shutdown. */
