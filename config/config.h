@@ -9,7 +9,7 @@ enum {
     CONFIG_MAX_CONFIGURED = 60,
     CONFIG_MAX_RESOURCES = 64, /* with those that are built in */
     CONFIG_MAX_WORKFLOW_FILES = 64,
-    CONFIG_MAX_NAME = 48,      /* letters, digits, '_', '-' and '.'; it has to fit in a bqual */
+    CONFIG_MAX_NAME = 48, /* letters, digits, '_', '-' and '.'; it has to fit in a bqual */
     CONFIG_ERROR_SIZE = 1024
 };
 
