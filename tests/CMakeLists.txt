@@ -20,7 +20,8 @@ target_link_libraries(tenon_test_main PUBLIC PkgConfig::CHECK)
 
 # Each topic declares its programs in a .cmake file beside its sources.
 file(GLOB topics CONFIGURE_DEPENDS support/*.cmake)
-file(GLOB suites CONFIGURE_DEPENDS unit/*.cmake integration/*.cmake)
+file(GLOB suites CONFIGURE_DEPENDS unit/*.cmake integration/*.cmake simulation/*.cmake
+     fuzz/*.cmake faults/*.cmake soak/*.cmake bench/*.cmake)
 foreach(topic IN LISTS topics suites)
   include(${topic})
 endforeach()
