@@ -18,6 +18,19 @@ if(TENON_SANITIZE)
   add_compile_options(-fsanitize=${TENON_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${TENON_SANITIZE})
 endif()
+# The sanitized tests are built far more often than they are debugged, so by default they are built
+# for speed: stack traces keep their lines, and UBSan traps where it would have explained. Configure
+# with CMAKE_BUILD_TYPE=Debug for its explanations, and for variables in the debugger.
+if(TENON_SANITIZE AND TENON_TESTS AND CMAKE_C_COMPILER_ID STREQUAL GNU
+   AND CMAKE_BUILD_TYPE STREQUAL RelWithDebInfo)
+  add_compile_options(-Og -g1 -fsanitize-undefined-trap-on-error)
+  add_link_options(-fsanitize-undefined-trap-on-error)
+  include(CheckLinkerFlag)
+  check_linker_flag(C -fuse-ld=gold TENON_HAS_GOLD)
+  if(TENON_HAS_GOLD)
+    add_link_options(-fuse-ld=gold)
+  endif()
+endif()
 # Private headers are included by their path from the root.
 include_directories(${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/xa/include
                     ${PROJECT_SOURCE_DIR}/tm/include)

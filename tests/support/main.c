@@ -7,7 +7,7 @@
 /* GCC 12's ASan guesses the extent of a loaded library's thread-local storage, now and then
  * wrongly, and its leak check then crashes. Without the guess it still finds that storage, on the
  * heap. */
-#define ASAN_SETTINGS "intercept_tls_get_addr=0"
+#define ASAN_SETTINGS "intercept_tls_get_addr=0:handle_sigill=1"
 
 const char *__asan_default_options(void) // NOLINT(bugprone-reserved-identifier,cert-dcl*)
 {
