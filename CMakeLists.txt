@@ -3,6 +3,7 @@ project(Tenon VERSION 1.0.0 DESCRIPTION "An X/Open transaction manager" LANGUAGE
 
 option(BUILD_TESTING "Build the tests" OFF)
 option(TENON_CRASH_POINTS "Compile in the crash points; such a build cannot be installed" OFF)
+option(TENON_BENCHMARK "Offer the target bench_speed" OFF)
 option(TENON_WERROR "Treat compiler warnings as errors" OFF)
 set(TENON_SANITIZE "" CACHE STRING "Value for -fsanitize, such as address,undefined")
 
@@ -43,4 +44,9 @@ if(TENON_TESTS)
 
   enable_testing()
   add_subdirectory(tests)
+endif()
+
+if(TENON_BENCHMARK OR TENON_TESTS)
+  # Beside the tests it is only linted: it replaces malloc, which the sanitizers do too.
+  add_subdirectory(tests/bench/speed EXCLUDE_FROM_ALL)
 endif()

@@ -1,0 +1,117 @@
+/* What a programmer would write with the client library alone. */
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#include "tests/bench/speed/contender.h"
+
+enum {
+    PAGE = 4096
+};
+
+static void connect_all(struct worker *worker)
+{
+    for (int i = 0; i < worker->setting->servers; i++) {
+        worker->connections[i] = rig_connect(i, worker->setting->is_delayed);
+    }
+}
+
+static void disconnect_all(struct worker *worker)
+{
+    for (int i = 0; i < worker->setting->servers; i++) {
+        mysql_close(worker->connections[i]);
+    }
+}
+
+static void commit_each(struct worker *worker)
+{
+    for (int i = 0; i < worker->setting->servers; i++) {
+        rig_sql(worker->connections[i], "BEGIN");
+        rig_update(worker->connections[i], worker_row(worker));
+        rig_sql(worker->connections[i], "COMMIT");
+    }
+}
+
+const struct contender local_commits = {.name = "local commits",
+                                        .updates = 1,
+                                        .open = connect_all,
+                                        .transact = commit_each,
+                                        .close = disconnect_all};
+
+static void commit_steps(struct worker *worker)
+{
+    for (int step = 0; step < SAGA_STEPS; step++) {
+        commit_each(worker);
+    }
+}
+
+const struct contender local_steps = {.name = "three local commits",
+                                      .updates = SAGA_STEPS,
+                                      .open = connect_all,
+                                      .transact = commit_steps,
+                                      .close = disconnect_all};
+
+int baseline_log_open(const char *name)
+{
+    static const char zeros[PAGE];
+    struct rig_path path = rig_path("%s", name);
+    int log = open(path.text, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    bool is_ready = log >= 0 && flock(log, LOCK_EX) == 0;
+    for (off_t size = lseek(log, 0, SEEK_END); is_ready && size < BASELINE_LOG_SIZE; size += PAGE) {
+        is_ready = write(log, zeros, PAGE) == PAGE;
+    }
+    if (!is_ready || fsync(log) != 0 || flock(log, LOCK_UN) != 0) {
+        die("cannot prepare %s: %m", path.text);
+    }
+    return log;
+}
+
+void baseline_log_force(int log, const void *data, size_t size, off_t offset)
+{
+    if (pwrite(log, data, size, offset) != (ssize_t)size || fdatasync(log) != 0) {
+        die("cannot force a log record: %m");
+    }
+}
+
+static void open_xa(struct worker *worker)
+{
+    connect_all(worker);
+    worker->log = baseline_log_open("serial-xa.log");
+}
+
+static void close_xa(struct worker *worker)
+{
+    disconnect_all(worker);
+    (void)close(worker->log);
+}
+
+static void xa_each(const struct worker *worker, const char *verb)
+{
+    for (int i = 0; i < worker->setting->servers; i++) {
+        rig_sql(worker->connections[i], "XA %s 'bench-%u-%u'", verb, worker->index, worker->serial);
+    }
+}
+
+static void transact_xa(struct worker *worker)
+{
+    enum {
+        SHARE = BASELINE_LOG_SIZE / MOST_WORKERS
+    };
+    char record[BASELINE_RECORD_SIZE] = "";
+    (void)snprintf(record, sizeof record, "commit bench-%u-%u", worker->index, worker->serial);
+
+    xa_each(worker, "START");
+    for (int i = 0; i < worker->setting->servers; i++) {
+        rig_update(worker->connections[i], worker_row(worker));
+    }
+    xa_each(worker, "END");
+    xa_each(worker, "PREPARE");
+    baseline_log_force(
+        worker->log, record, sizeof record,
+        (off_t)((size_t)worker->index * SHARE + worker->serial * sizeof record % SHARE));
+    xa_each(worker, "COMMIT");
+}
+
+const struct contender serial_xa = {
+    .name = "serial XA", .updates = 1, .open = open_xa, .transact = transact_xa, .close = close_xa};
