@@ -171,12 +171,26 @@ int transaction_collect(struct driver_connection *connection, long timeout_ms)
     return code;
 }
 
+/* A release is worth its round trip only to learn whether the branch is still there, since setting
+ * a savepoint of the same name replaces the old one. Inside an XA branch of MariaDB, the reply to
+ * the application's last command has told us that, if it had one and it was no error. */
+static bool is_known_to_be_sound(struct driver_connection *connection)
+{
+    MYSQL *mysql = &connection->mysql;
+    return connection->version.mariadb && connection->protocol != PROTOCOL_PLAIN &&
+           mysql_errno(mysql) == 0 && mysql_affected_rows(mysql) != (my_ulonglong)-1 &&
+           wire_status(connection, SERVER_STATUS_IN_TRANS);
+}
+
 int transaction_savepoint(struct driver_connection *connection, tenon_savepoint_call call,
                           uint64_t id)
 {
     int code = transaction_check_branch(connection);
     if (code != XA_OK) {
         return code;
+    }
+    if (call == TENON_SAVEPOINT_RELEASE && is_known_to_be_sound(connection)) {
+        return XA_OK;
     }
     if (call == TENON_SAVEPOINT_SET && connection->protocol == PROTOCOL_PLAIN &&
         plain_has_restarted(connection)) {

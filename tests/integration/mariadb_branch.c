@@ -95,7 +95,7 @@ START_TEST(a_deadlock_loses_the_branch)
 {
     open_session(FIRST);
     XID xid = start_with(FIRST, "victim", NULL);
-    lose_deadlock(FIRST, false);
+    lose_deadlock(FIRST, IN_QUERY);
     assert_xa(xa->xa_end_entry(&xid, FIRST, TMSUCCESS), XA_RBDEADLOCK);
     assert_xa(xa->xa_rollback_entry(&xid, FIRST, TMNOFLAGS), XA_OK);
     assert_session_works(FIRST);
@@ -107,7 +107,7 @@ START_TEST(work_after_an_ignored_deadlock_is_never_committed)
     MYSQL *handle = open_session(FIRST);
     unsigned long id = mysql_thread_id(handle);
     XID xid = start_with(FIRST, "victim", NULL);
-    lose_deadlock(FIRST, false);
+    lose_deadlock(FIRST, IN_QUERY);
     (void)mysql_query(handle, update);
     (void)mysql_query(handle, "DO 0");
     (void)xa->xa_end_entry(&xid, FIRST, TMSUCCESS);

@@ -208,7 +208,7 @@ START_TEST(an_error_that_destroys_the_branch_prevents_its_commit)
     open_session(FIRST);
     XID xid = start_with(FIRST, "destroyed", NULL);
     if (_i == 0) {
-        lose_deadlock(FIRST, true);
+        lose_deadlock(FIRST, IN_EXTENSION_TABLE);
     } else {
         assert_xa(
             run((tenon_statement){.text = (const char *[]){"DO SLEEP(2)"}, .timeout_ms = 50}, NULL),
@@ -262,12 +262,45 @@ START_TEST(no_savepoint_call_succeeds_after_a_deadlock)
     MYSQL *handle = open_session(FIRST);
     XID xid = start_with(FIRST, "victim", NULL);
     assert_xa(savepoint(TENON_SAVEPOINT_SET, 1), XA_OK);
-    lose_deadlock(FIRST, false);
+    lose_deadlock(FIRST, IN_QUERY);
     (void)mysql_query(handle, "DO 0");
     int code = savepoint((tenon_savepoint_call)_i, 1);
     ck_assert_msg(code >= XA_RBBASE && code <= XA_RBEND, "%d: %s", code, adapter->last_error());
     assert_xa(end_and_commit(FIRST, &xid), code);
     assert_session_works(FIRST);
+}
+END_TEST
+
+START_TEST(a_release_notices_a_deadlock_that_the_handle_no_longer_shows)
+{
+    open_session(FIRST);
+    XID xid = start_with(FIRST, "victim", NULL);
+    assert_xa(savepoint(TENON_SAVEPOINT_SET, 1), XA_OK);
+    lose_deadlock(FIRST, IN_PREPARED_STATEMENT);
+    int code = savepoint(TENON_SAVEPOINT_RELEASE, 1);
+    ck_assert_msg(code >= XA_RBBASE && code <= XA_RBEND, "%d: %s", code, adapter->last_error());
+    assert_xa(end_and_commit(FIRST, &xid), code);
+}
+END_TEST
+
+/* MariaDB is not told of a release, so it still has the old savepoints of these names. */
+START_TEST(a_savepoint_that_is_set_again_forgets_its_earlier_place)
+{
+    MYSQL *handle = open_session(FIRST);
+    XID xid = start_with(FIRST, "again", NULL);
+    for (int round = 0; round < 3; round++) {
+        for (uint64_t id = 1; id <= 2; id++) {
+            assert_xa(savepoint(TENON_SAVEPOINT_SET, id), XA_OK);
+            run_sql(handle, "UPDATE item SET amount = amount + 1 WHERE id = 1");
+        }
+        if (round > 0) {
+            assert_xa(savepoint(TENON_SAVEPOINT_ROLLBACK, (uint64_t)round), XA_OK);
+        }
+        run_sql(handle, "DO 0");
+        assert_xa(savepoint(TENON_SAVEPOINT_RELEASE, 1), XA_OK);
+    }
+    assert_xa(end_and_commit(FIRST, &xid), XA_OK);
+    ck_assert_int_eq(amount_of(1), 2 + 0 + 1);
 }
 END_TEST
 
@@ -286,5 +319,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, outside_a_branch_it_commits_whatever_the_application_has_done, 0, 3);
     tcase_add_test(tests, savepoints_nest);
     tcase_add_loop_test(tests, no_savepoint_call_succeeds_after_a_deadlock, 0, 3);
+    tcase_add_test(tests, a_release_notices_a_deadlock_that_the_handle_no_longer_shows);
+    tcase_add_test(tests, a_savepoint_that_is_set_again_forgets_its_earlier_place);
     return suite;
 }

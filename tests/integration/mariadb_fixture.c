@@ -205,7 +205,16 @@ static void *take_first_item(void *rival)
     return NULL;
 }
 
-void lose_deadlock(int rmid, bool through_execute)
+static void lose_in_prepared_statement(MYSQL *handle, const char *sql)
+{
+    MYSQL_STMT *statement = mysql_stmt_init(handle);
+    ck_assert_int_eq(mysql_stmt_prepare(statement, sql, strlen(sql)), 0);
+    ck_assert_int_ne(mysql_stmt_execute(statement), 0);
+    ck_assert_uint_eq(mysql_stmt_errno(statement), ER_LOCK_DEADLOCK);
+    ck_assert_int_eq(mysql_stmt_close(statement), 0);
+}
+
+void lose_deadlock(int rmid, enum deadlock_route route)
 {
     static const char sql[] = "UPDATE item SET amount = 1 WHERE id = 2";
     run_sql(handle_of(rmid), "UPDATE item SET amount = 1 WHERE id = 1");
@@ -215,8 +224,10 @@ void lose_deadlock(int rmid, bool through_execute)
                         "UPDATE item SET amount = 9 WHERE id = 2");
     pthread_t thread;
     ck_assert_int_eq(pthread_create(&thread, NULL, take_first_item, rival), 0);
-    if (through_execute) {
+    if (route == IN_EXTENSION_TABLE) {
         assert_xa(execute_sql(rmid, sql, NULL), TENON_SQL_CONFLICT);
+    } else if (route == IN_PREPARED_STATEMENT) {
+        lose_in_prepared_statement(handle_of(rmid), sql);
     } else {
         ck_assert_int_ne(mysql_query(handle_of(rmid), sql), 0);
         ck_assert_uint_eq(mysql_errno(handle_of(rmid)), ER_LOCK_DEADLOCK);

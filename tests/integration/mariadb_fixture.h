@@ -82,8 +82,14 @@ void kill_session(int rmid);
 /* Waits until the server shows a statement that is LIKE `pattern`. */
 void await_statement(const char *pattern);
 
+enum deadlock_route {
+    IN_QUERY,
+    IN_EXTENSION_TABLE,
+    IN_PREPARED_STATEMENT /* which is then closed, so that the handle shows no error */
+};
+
 /* Locks item 1 in the session's transaction, and then makes it the victim of a deadlock over item
- * 2, in a statement of the application's or else of the extension table. */
-void lose_deadlock(int rmid, bool through_execute);
+ * 2. */
+void lose_deadlock(int rmid, enum deadlock_route route);
 
 #endif

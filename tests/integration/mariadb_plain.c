@@ -49,7 +49,7 @@ START_TEST(a_transaction_restarted_by_a_deadlock_never_commits)
 {
     MYSQL *handle = open_session(FIRST);
     XID xid = start_with(FIRST, "victim", NULL);
-    lose_deadlock(FIRST, false);
+    lose_deadlock(FIRST, IN_QUERY);
     run_sql(handle, update);
     assert_xa(end_and_commit(FIRST, &xid), XA_RBROLLBACK);
     assert_contains(adapter->last_error(), "ended early");
@@ -66,7 +66,7 @@ START_TEST(a_savepoint_notices_an_ignored_deadlock)
     ck_assert_int_ne(mysql_query(handle, "INSERT INTO item VALUES (1, 1)"), 0);
     assert_xa(adapter->savepoint(session, TENON_SAVEPOINT_SET, 1), XA_OK);
     run_sql(handle, "ROLLBACK TO own");
-    lose_deadlock(FIRST, false);
+    lose_deadlock(FIRST, IN_QUERY);
     run_sql(handle, update);
     assert_xa(adapter->savepoint(session, TENON_SAVEPOINT_SET, 2), XA_RBROLLBACK);
     assert_xa(end_and_commit(FIRST, &xid), XA_RBROLLBACK);
@@ -112,7 +112,7 @@ START_TEST(a_local_transaction_is_outside_until_the_server_ends_it)
     run_sql(handle, "BEGIN");
     XID xid = make_xid("outside");
     assert_xa(xa->xa_start_entry(&xid, FIRST, TMNOFLAGS), XAER_OUTSIDE);
-    lose_deadlock(FIRST, false);
+    lose_deadlock(FIRST, IN_QUERY);
     assert_session_works(FIRST);
 }
 END_TEST

@@ -199,23 +199,34 @@ int branches_cover(struct node *node)
     return result;
 }
 
-/* A release cannot be taken back, and PostgreSQL refuses it after a failed statement. So the other
- * branches prove with one more savepoint that they are sound, before the first is released. */
+/* PostgreSQL refuses a release after a failed statement, and a rollback then saves the branch.
+ * MariaDB and MySQL refuse only when the whole branch is lost. */
+static bool may_refuse_release(const struct node *node, size_t resource, savepoint_level level)
+{
+    if (!reaches(node, resource, level)) {
+        return false; /* and its link may be in another thread's hands */
+    }
+    tenon_dialect dialect = link_describe(link_of(node, resource))->dialect;
+    return dialect != TENON_DIALECT_MARIADB && dialect != TENON_DIALECT_MYSQL;
+}
+
+/* A release cannot be taken back. So it starts with a branch that may refuse, once the others that
+ * may have proved with one more savepoint that they are sound. */
 int branches_release(struct node *node, savepoint_level level)
 {
     size_t count = node->tree->branch_count;
     size_t first = 0;
-    while (first < count && !reaches(node, first, level)) {
+    while (first < count && !may_refuse_release(node, first, level)) {
         first++;
     }
     int result = TENON_OK;
     for (size_t i = first + 1; result == TENON_OK && i < count; i++) {
-        result = reaches(node, i, level) ? raise_level(node, i) : TENON_OK;
+        result = may_refuse_release(node, i, level) ? raise_level(node, i) : TENON_OK;
     }
     if (result == TENON_OK && first < count) {
         result = call_savepoint(node, first, TENON_SAVEPOINT_RELEASE, level);
     }
-    for (size_t i = first + 1; result == TENON_OK && i < count; i++) {
+    for (size_t i = 0; result == TENON_OK && i < count; i++) {
         if (reaches(node, i, level)) {
             result = call_or_doom(node, i, TENON_SAVEPOINT_RELEASE, level);
         }
