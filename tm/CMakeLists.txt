@@ -7,7 +7,7 @@ target_sources(tenon_core PRIVATE
   resource/companion.c resource/link.c resource/resource.c resource/sql.c
   log/file_dump.c log/file_notes.c log/file_store.c log/file_visit.c log/folder.c log/frame.c
   log/identity.c log/installation.c log/lease.c log/ledger.c log/log_file.c log/log_writer.c
-  log/row_store.c log/row_visit.c log/schema.c log/state.c log/store.c
+  log/row_batch.c log/row_store.c log/row_visit.c log/schema.c log/state.c log/store.c
   commit/begin.c commit/cancel.c commit/completion.c commit/context.c commit/courier.c
   commit/end.c commit/enlist.c commit/machine.c commit/manager.c commit/service.c commit/tx.c
   commit/unit.c commit/watchdog.c

@@ -6,6 +6,8 @@
 #include "tests/support/bank.h"
 #include "tests/support/command.h"
 #include "tests/support/coordinator.h"
+#include "tm/log/installation.h"
+#include "tm/resource/sql.h"
 
 enum {
     MANY_TRANSFERS = 300
@@ -27,6 +29,60 @@ START_TEST(finished_rows_do_not_pile_up)
     assert_tx(tx_close(), TX_OK);
     ck_assert_int_eq(decision_rows(), 0);
     bank_assert_outcome(MANY_TRANSFERS, true);
+}
+END_TEST
+
+/* As a coordinator that then dies: prepares the partner's branches, and decides all but one. */
+static void leave_in_doubt(long count, long undecided)
+{
+    struct installation *installation;
+    struct link links[CONFIG_MAX_RESOURCES];
+    struct txid id;
+
+    assert_tx(installation_open(bank.config.text, &installation), TENON_OK);
+    installation_init_links(installation, links);
+    struct store *store = installation_store(installation);
+    assert_tx(installation_open_link(installation, &links[BACKEND]), XA_OK);
+    assert_tx(installation_open_link(installation, &links[PARTNER]), XA_OK);
+    for (long number = 1; number <= count; number++) {
+        char text[64];
+        XID xid;
+        (void)snprintf(text, sizeof text, "INSERT INTO transfer VALUES (%ld)", number);
+        assert_tx(store_issue(store, links, &id), TENON_OK);
+        xid_make(&xid, &id, "partner");
+        assert_tx(link_call(&links[PARTNER], TENON_XA_START, &xid, TMNOFLAGS), XA_OK);
+        assert_tx(sql_run(&links[PARTNER], &(struct sql){.text = text}), TENON_SQL_OK);
+        assert_tx(link_call(&links[PARTNER], TENON_XA_END, &xid, TMSUCCESS), XA_OK);
+        assert_tx(link_call(&links[PARTNER], TENON_XA_PREPARE, &xid, TMNOFLAGS), XA_OK);
+        if (link_describe(&links[PARTNER])->pinned_by_prepare) {
+            assert_tx(link_close(&links[PARTNER]), XA_OK);
+            assert_tx(link_open(&links[PARTNER]), XA_OK);
+        }
+        if (number != undecided) {
+            assert_tx(store->ops->write(store, links, &id, "partner"), WRITE_DONE);
+        }
+    }
+    assert_tx(installation_close_links(installation, links), TX_OK);
+    installation_close(installation);
+}
+
+START_TEST(more_than_a_batch_is_recovered_each_by_its_own_decision)
+{
+    enum {
+        COUNT = MOST_EXPECTED + 6,
+        UNDECIDED = 9
+    };
+    bank_open((struct bank_settings){.backend = _i, .log = LOG_ON_BACKEND});
+    leave_in_doubt(COUNT, UNDECIDED);
+    command_expect(0, command_tenon(&bank.config, "recover", NULL));
+    ck_assert_int_eq(bank_prepared(), 0);
+    ck_assert(!bank_has(PARTNER, UNDECIDED));
+    ck_assert_int_eq(server_number(bank.servers[PARTNER], "SELECT COUNT(*) FROM transfer"),
+                     COUNT - 1);
+    ck_assert_int_eq(server_number(bank.servers[BACKEND],
+                                   "SELECT COUNT(*) FROM tenon_decision "
+                                   "WHERE state = 'retired' AND recoveries = 1"),
+                     COUNT - 1);
 }
 END_TEST
 
@@ -117,6 +173,7 @@ Suite *test_suite(void)
     for (enum backend backend = MARIADB; backend <= POSTGRESQL && bank_covers(backend); backend++) {
         TCase *tests = bank_case(suite, bank_name(backend, LOG_ON_BACKEND), backend);
         bank_add(tests, finished_rows_do_not_pile_up, backend);
+        bank_add(tests, more_than_a_batch_is_recovered_each_by_its_own_decision, backend);
         bank_add(tests, no_local_file_is_made_or_needed, backend);
         bank_add(tests, missing_tables_name_the_command_that_makes_them, backend);
         tcase_add_loop_test(tests, moving_the_log_with_unfinished_work_loses_nothing,

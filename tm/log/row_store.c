@@ -195,28 +195,6 @@ static bool was_recovered(struct store *store, struct link *links, const struct 
            recovered.rows > 0;
 }
 
-/* Rows that this fails to delete are found finished by recovery, and retired. */
-static void delete_batch(struct link *link, const struct row_batch *batch)
-{
-    tenon_dialect dialect = link_describe(link)->dialect;
-    char text[128 + 2 * ROW_BATCH];
-    struct sql sql = {.text = text, .lock_wait_ms = ROW_LOCK_WAIT_MS};
-    struct saved_error before;
-
-    /* InnoDB would scan a small table, and so lock the rows of other transactions. */
-    char *end = stpcpy(text, dialect == TENON_DIALECT_MARIADB || dialect == TENON_DIALECT_MYSQL
-                                 ? "DELETE d FROM tenon_decision d FORCE INDEX (PRIMARY)"
-                                 : "DELETE FROM tenon_decision");
-    for (size_t i = 0; i < batch->count; i++) {
-        end = stpcpy(end, i == 0 ? " WHERE id IN (?" : ",?");
-        sql.parameters[i] = batch->ids[i].text;
-    }
-    (void)stpcpy(end, ")");
-    error_save(&before);
-    (void)sql_run(link, &sql);
-    error_restore(&before);
-}
-
 /* Adds `id`, unless it is NULL, and deletes the batch if it has reached `enough` rows. */
 static void gather(struct row_store *rows, struct link *link, const struct txid *id, size_t enough)
 {
@@ -232,7 +210,11 @@ static void gather(struct row_store *rows, struct link *link, const struct txid 
     }
     pthread_mutex_unlock(&rows->finished_mutex);
     if (batch.count > 0 && link_open(link) == XA_OK) {
-        delete_batch(link, &batch);
+        /* Rows that this fails to delete are found finished by recovery, and retired. */
+        struct saved_error before;
+        error_save(&before);
+        (void)row_batch_run(link, &batch, BATCH_DELETE, NULL);
+        error_restore(&before);
     }
 }
 
@@ -290,6 +272,7 @@ static const struct store_ops row_ops = {
     .drop_note = drop_note,
     .read = row_visit_read,
     .standing = row_visit_standing,
+    .expect = row_visit_expect,
     .judge = row_visit_judge,
     .retire = row_visit_retire,
     .leave = row_visit_leave,

@@ -67,9 +67,23 @@ enum verdict row_fence(struct link *link, const struct txid *id);
  * no other. `limit`, unless NULL, is a last parameter of both. */
 int row_sweep(struct link *link, const char *find, const char *remove, const char *limit);
 
+/* row_batch.c */
+
+enum batch_action {
+    BATCH_DELETE,
+    BATCH_ADOPT, /* as the fence does with a row that it finds */
+    BATCH_RETIRE
+};
+
+/* The batch is not empty. `rows`, unless NULL, receives how many it matched. */
+tenon_sql_status row_batch_run(struct link *link, const struct row_batch *batch,
+                               enum batch_action action, uint64_t *rows);
+bool row_batch_holds(const struct row_batch *batch, const struct txid *id);
+
 /* row_visit.c */
 int row_visit_read(struct visit *visit, const struct store_reader *reader);
 enum standing row_visit_standing(struct visit *visit, const struct txid *id, bool has_branches);
+void row_visit_expect(struct visit *visit, const struct txid *ids, size_t count);
 enum verdict row_visit_judge(struct visit *visit, const struct txid *id);
 int row_visit_retire(struct visit *visit, const struct txid *id);
 int row_visit_leave(struct visit *visit);

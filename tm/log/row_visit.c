@@ -12,10 +12,15 @@ enum {
     RETIRED_DAYS = 30
 };
 
-/* Transactions come sorted, so remembering one coordinator saves most of the queries. */
-struct last_inspected {
-    uint64_t coordinator;
+_Static_assert((int)MOST_EXPECTED <= (int)ROW_BATCH, "what is expected fits one batch");
+
+/* A visit's state. It only saves statements, so a visit goes on without it if memory is short. */
+struct memo {
+    /* Transactions come sorted, so remembering one coordinator is enough. 0 if there is none. */
+    uint64_t inspected;
     enum standing standing;
+    struct row_batch adopted;  /* their 'commit' rows are durable */
+    struct row_batch retiring; /* those of them that have been finished */
 };
 
 static struct link *link_of(const struct visit *visit)
@@ -23,10 +28,40 @@ static struct link *link_of(const struct visit *visit)
     return row_store_link(visit->store, visit->links);
 }
 
-static void forget_inspected(struct visit *visit)
+static struct memo *memo_of(struct visit *visit)
 {
+    if (visit->state == NULL) {
+        visit->state = calloc(1, sizeof(struct memo));
+    }
+    return visit->state;
+}
+
+/* Whoever holds a row is retiring or deleting it, or else the next pass does. */
+static int result_of_retiring(tenon_sql_status status)
+{
+    bool is_contended = status == TENON_SQL_BUSY || status == TENON_SQL_CONFLICT;
+    return status == TENON_SQL_OK || is_contended ? TENON_OK : TENON_ELOG;
+}
+
+/* What stays after a failure is tried again, and at the latest reported by `leave`. */
+static int retire_gathered(struct visit *visit)
+{
+    struct memo *memo = visit->state;
+    if (memo == NULL || memo->retiring.count == 0) {
+        return TENON_OK;
+    }
+    int result =
+        result_of_retiring(row_batch_run(link_of(visit), &memo->retiring, BATCH_RETIRE, NULL));
+    memo->retiring.count = result == TENON_OK ? 0 : memo->retiring.count;
+    return result;
+}
+
+static int drop_memo(struct visit *visit)
+{
+    int result = retire_gathered(visit);
     free(visit->state);
     visit->state = NULL;
+    return result;
 }
 
 struct reading {
@@ -87,7 +122,7 @@ int row_visit_read(struct visit *visit, const struct store_reader *reader)
                         .on_row = take_note,
                         .context = &reading};
 
-    forget_inspected(visit);
+    (void)drop_memo(visit);
     int result = row_store_check_identity(visit->store, link);
     if (result != TENON_OK) {
         return result;
@@ -103,15 +138,14 @@ int row_visit_read(struct visit *visit, const struct store_reader *reader)
 
 static enum standing inspect(struct visit *visit, uint64_t coordinator)
 {
-    struct last_inspected *last = visit->state;
-    if (last != NULL && last->coordinator == coordinator) {
-        return last->standing;
+    struct memo *memo = memo_of(visit);
+    if (memo != NULL && memo->inspected == coordinator && coordinator != 0) {
+        return memo->standing;
     }
-    forget_inspected(visit);
     enum standing standing = lease_inspect(link_of(visit), coordinator);
-    if (standing != STANDING_UNKNOWN && (last = malloc(sizeof *last)) != NULL) {
-        *last = (struct last_inspected){.coordinator = coordinator, .standing = standing};
-        visit->state = last;
+    if (memo != NULL && standing != STANDING_UNKNOWN) {
+        memo->inspected = coordinator;
+        memo->standing = standing;
     }
     return standing;
 }
@@ -145,8 +179,39 @@ static bool needs_fence(const struct visit *visit, const struct txid *id)
            store_is_claimed(visit->store, id) || visit->store->has_doubted;
 }
 
+/* Unless the write matches every row, it tells nothing of any, and each is fenced by itself. */
+void row_visit_expect(struct visit *visit, const struct txid *ids, size_t count)
+{
+    struct memo *memo = memo_of(visit);
+    uint64_t matched = 0;
+    if (memo == NULL || retire_gathered(visit) != TENON_OK) {
+        return;
+    }
+    struct row_batch *batch = &memo->adopted;
+    batch->count = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (store_owns(visit->store, &ids[i]) && needs_fence(visit, &ids[i])) {
+            batch->ids[batch->count++] = txid_format(&ids[i]);
+        }
+    }
+    if (batch->count < 2 ||
+        row_batch_run(link_of(visit), batch, BATCH_ADOPT, &matched) != TENON_SQL_OK ||
+        matched != batch->count) {
+        batch->count = 0;
+    }
+}
+
+static bool is_adopted(const struct visit *visit, const struct txid *id)
+{
+    const struct memo *memo = visit->state;
+    return memo != NULL && row_batch_holds(&memo->adopted, id);
+}
+
 enum verdict row_visit_judge(struct visit *visit, const struct txid *id)
 {
+    if (is_adopted(visit, id)) {
+        return VERDICT_COMMIT;
+    }
     if (!visit->read_only && needs_fence(visit, id)) {
         return row_fence(link_of(visit), id);
     }
@@ -166,10 +231,13 @@ int row_visit_retire(struct visit *visit, const struct txid *id)
         .text = "UPDATE tenon_decision SET state = 'retired' WHERE id = ? AND state = 'commit'",
         .parameters = {key.text},
         .lock_wait_ms = ROW_LOCK_WAIT_MS};
-    tenon_sql_status status = sql_run(link_of(visit), &retire);
-    /* Whoever holds the row is retiring or deleting it, or else the next pass does. */
-    bool is_contended = status == TENON_SQL_BUSY || status == TENON_SQL_CONFLICT;
-    return status == TENON_SQL_OK || is_contended ? TENON_OK : TENON_ELOG;
+    struct memo *memo = visit->state;
+
+    if (is_adopted(visit, id) && memo->retiring.count < ROW_BATCH) {
+        memo->retiring.ids[memo->retiring.count++] = key;
+        return TENON_OK;
+    }
+    return result_of_retiring(sql_run(link_of(visit), &retire));
 }
 
 struct keys {
@@ -230,11 +298,11 @@ int row_visit_leave(struct visit *visit)
 {
     struct link *link = link_of(visit);
 
-    forget_inspected(visit);
-    if (visit->read_only) {
-        return TENON_OK;
+    int result = drop_memo(visit);
+    if (result != TENON_OK || visit->read_only) {
+        return result;
     }
-    int result = lease_evict(link, row_store_of(visit->store)->lease.duration_ms);
+    result = lease_evict(link, row_store_of(visit->store)->lease.duration_ms);
     /* Rule 1 needs a lock that we cannot ask of an unknown database. */
     bool can_prove = link_describe(link)->dialect != TENON_DIALECT_OTHER;
     return result == TENON_OK && can_prove ? delete_old_rows(link) : result;

@@ -11,6 +11,7 @@
 #include "xa/xid.h"
 
 enum {
+    MOST_EXPECTED = 64,
     RESOURCE_LIST_SIZE = CONFIG_MAX_RESOURCES * (CONFIG_MAX_NAME + 1) /* "a,b,c" */
 };
 
@@ -78,7 +79,7 @@ struct store_record {
 typedef void store_record_handler(void *context, const struct store_record *record);
 
 struct store_ops {
-    /* How long recovery lets an apparent orphan be before it looks again. */
+    /* How long recovery lets an apparent orphan with no decision be before it looks again. */
     long grace_ms;
 
     /* The coordinator's calls. */
@@ -103,6 +104,9 @@ struct store_ops {
     /* Sets the store's identity, or leaves it 0 if the store does not exist yet. */
     int (*read)(struct visit *visit, const struct store_reader *reader);
     enum standing (*standing)(struct visit *visit, const struct txid *id, bool has_branches);
+    /* Optional. Names up to MOST_EXPECTED orphans with decisions that are about to be judged, so
+     * that one write can serve them all. Retiring those may then wait until `leave`. */
+    void (*expect)(struct visit *visit, const struct txid *ids, size_t count);
     enum verdict (*judge)(struct visit *visit, const struct txid *id);
     /* Marks a decision as finished but remembers it, in case a branch comes back. A coordinator may
      * call this alone, for a decision of its own. */

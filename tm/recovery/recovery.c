@@ -8,7 +8,8 @@ enum {
     LEASE_MARGIN_MS = 2000
 };
 
-/* Sets `grace_ms` to the longest that a suspect's store asks for, or -1 if there is no suspect. */
+/* Sets `grace_ms` to the longest that a suspect's store asks for, or -1 if there is no suspect.
+ * One that is decided needs none: if its coordinator lives, both deliver the same. */
 static int take_and_assess(struct survey *survey, struct inquiry *inquiry, long *grace_ms)
 {
     int result = survey_take(survey, inquiry);
@@ -17,7 +18,8 @@ static int take_and_assess(struct survey *survey, struct inquiry *inquiry, long 
          found = found->hh.next) {
         case_assess(found, inquiry, survey);
         if (found->state == CASE_SUSPECT) {
-            long grace = inquiry_visit_for(inquiry, &found->id)->store->ops->grace_ms;
+            const struct store *store = inquiry_visit_for(inquiry, &found->id)->store;
+            long grace = found->decided == NULL ? store->ops->grace_ms : 0;
             *grace_ms = grace > *grace_ms ? grace : *grace_ms;
         }
     }
@@ -54,12 +56,42 @@ int recovery_inspect(struct installation *installation, struct link *links, stru
     return result;
 }
 
+static bool is_orphan(const struct recovery_case *found, const struct survey *earlier)
+{
+    const struct recovery_case *before = survey_find(earlier, &found->id);
+    return found->state == CASE_SUSPECT && before != NULL && before->state == CASE_SUSPECT;
+}
+
+/* Tells the stores of the next orphans that have a decision to deliver. Returns the first case
+ * that it did not get to. */
+static struct recovery_case *announce_from(struct recovery_case *found,
+                                           const struct survey *earlier, struct inquiry *inquiry)
+{
+    struct txid ids[MOST_EXPECTED];
+    size_t count = 0;
+    for (; found != NULL && count < MOST_EXPECTED; found = found->hh.next) {
+        if (is_orphan(found, earlier) && found->decided != NULL && found->branch_count > 0) {
+            ids[count++] = found->id;
+        }
+    }
+    for (size_t i = 0; i < inquiry->visit_count; i++) {
+        struct visit *visit = &inquiry->visits[i];
+        if (visit->store->ops->expect != NULL) {
+            visit->store->ops->expect(visit, ids, count);
+        }
+    }
+    return found;
+}
+
 static void settle_orphans(struct survey *survey, const struct survey *earlier,
                            struct inquiry *inquiry, const struct recovery_options *options)
 {
+    struct recovery_case *unannounced = survey->cases;
     for (struct recovery_case *found = survey->cases; found != NULL; found = found->hh.next) {
-        const struct recovery_case *before = survey_find(earlier, &found->id);
-        if (found->state != CASE_SUSPECT || before == NULL || before->state != CASE_SUSPECT) {
+        if (found == unannounced) {
+            unannounced = announce_from(found, earlier, inquiry);
+        }
+        if (!is_orphan(found, earlier)) {
             continue;
         }
         case_judge(found, inquiry, survey);
