@@ -1,0 +1,155 @@
+      *> Makes the TX calls that its arguments name, and shows each
+      *> result. A setter takes the next argument as its value, and
+      *> "sql" the next two as a resource and a statement.
+       IDENTIFICATION DIVISION.
+       PROGRAM-ID. COBOL-CALLS.
+       DATA DIVISION.
+       WORKING-STORAGE SECTION.
+      *> Each record is at an odd address, between bytes that show
+      *> whether a call wrote outside it.
+       01 RECORDS-AND-FENCES.
+          02 FENCE-1 PIC X VALUE "|".
+          02 TX-RETURN-STATUS.
+          COPY TXSTATUS.
+          02 FENCE-2 PIC XX VALUE "||".
+          02 TX-INFO-AREA.
+          COPY TXINFDEF.
+          02 FENCE-3 PIC X VALUE "|".
+       01 WORD PIC X(100).
+       01 C-TEXT PIC X(101).
+       01 CONNECTION USAGE POINTER.
+       01 SQL-RESULT PIC S9(9) COMP-5.
+       01 HUGE USAGE BINARY-DOUBLE VALUE 5000000000.
+       01 SHOWN PIC -(10)9.
+       PROCEDURE DIVISION.
+           PERFORM NEXT-WORD
+           PERFORM UNTIL WORD = SPACES
+               MOVE 77 TO TX-STATUS
+               PERFORM ONE-CALL
+               IF FENCE-1 NOT = "|" OR FENCE-2 NOT = "||"
+                  OR FENCE-3 NOT = "|"
+                   STOP RUN RETURNING 9
+               END-IF
+               MOVE TX-STATUS TO SHOWN
+               DISPLAY FUNCTION TRIM(SHOWN) ";" WITH NO ADVANCING
+               PERFORM NEXT-WORD
+           END-PERFORM
+           STOP RUN.
+
+       NEXT-WORD.
+           MOVE SPACES TO WORD
+           ACCEPT WORD FROM ARGUMENT-VALUE
+           MOVE LOW-VALUES TO C-TEXT
+           STRING FUNCTION TRIM(WORD) DELIMITED BY SIZE INTO C-TEXT.
+
+       ONE-CALL.
+           EVALUATE WORD
+           WHEN "open"     CALL "TXOPEN" USING TX-RETURN-STATUS
+           WHEN "close"    CALL "TXCLOSE" USING TX-RETURN-STATUS
+           WHEN "begin"    CALL "TXBEGIN" USING TX-RETURN-STATUS
+           WHEN "commit"   CALL "TXCOMMIT" USING TX-RETURN-STATUS
+           WHEN "rollback" CALL "TXROLLBACK" USING TX-RETURN-STATUS
+           WHEN "inform"   PERFORM SHOW-INFO
+           WHEN "xid"      PERFORM SHOW-XID
+           WHEN "names"    PERFORM SHOW-NAMES
+           WHEN "sql"      PERFORM RUN-SQL
+           WHEN "return"
+               PERFORM NEXT-SETTING
+               MOVE FUNCTION NUMVAL(WORD) TO COMMIT-RETURN
+               CALL "TXSETCOMMITRET" USING TX-INFO-AREA TX-RETURN-STATUS
+           WHEN "control"
+               PERFORM NEXT-SETTING
+               MOVE FUNCTION NUMVAL(WORD) TO TRANSACTION-CONTROL
+               CALL "TXSETTRANCTL" USING TX-INFO-AREA TX-RETURN-STATUS
+           WHEN "timeout"
+               PERFORM NEXT-SETTING
+               MOVE FUNCTION NUMVAL(WORD) TO TRANSACTION-TIMEOUT
+               CALL "TXSETTIMEOUT" USING TX-INFO-AREA TX-RETURN-STATUS
+           WHEN "huge-timeout"
+               CALL "tx_set_transaction_timeout"
+                   USING BY VALUE SIZE 8 HUGE RETURNING TX-STATUS
+           WHEN "await-timeout"
+               PERFORM WITH TEST AFTER UNTIL NOT TX-ACTIVE
+                   CALL "CBL_GC_NANOSLEEP" USING 20000000
+                   CALL "TXINFORM" USING TX-INFO-AREA TX-RETURN-STATUS
+               END-PERFORM
+           WHEN "inform-omitted"
+               CALL "TXINFORM" USING OMITTED TX-RETURN-STATUS
+           WHEN "set-omitted"
+               CALL "TXSETTIMEOUT" USING OMITTED TX-RETURN-STATUS
+           WHEN "begin-omitted"
+               CALL "TXBEGIN" USING OMITTED
+           END-EVALUATE.
+
+      *> A setter that read the wrong field would find a bad value.
+       NEXT-SETTING.
+           PERFORM NEXT-WORD
+           MOVE HIGH-VALUES TO TX-INFO-AREA.
+
+       RUN-SQL.
+           PERFORM NEXT-WORD
+           CALL "tenon_mariadb" USING C-TEXT RETURNING CONNECTION
+           PERFORM NEXT-WORD
+           CALL "mysql_query" USING BY VALUE CONNECTION
+               BY REFERENCE C-TEXT RETURNING SQL-RESULT
+           MOVE SQL-RESULT TO TX-STATUS.
+
+       SHOW-INFO.
+           MOVE HIGH-VALUES TO TX-INFO-AREA
+           CALL "TXINFORM" USING TX-INFO-AREA TX-RETURN-STATUS
+           MOVE TRANSACTION-MODE TO SHOWN PERFORM SHOW
+           MOVE COMMIT-RETURN TO SHOWN PERFORM SHOW
+           MOVE TRANSACTION-CONTROL TO SHOWN PERFORM SHOW
+           MOVE TRANSACTION-TIMEOUT TO SHOWN PERFORM SHOW
+           MOVE TRANSACTION-STATE TO SHOWN PERFORM SHOW.
+
+      *> The end of the line flushes the output, lest a crash lose it.
+       SHOW-XID.
+           MOVE HIGH-VALUES TO TX-INFO-AREA
+           CALL "TXINFORM" USING TX-INFO-AREA TX-RETURN-STATUS
+           MOVE FORMAT-ID TO SHOWN PERFORM SHOW
+           MOVE BRANCH-LENGTH TO SHOWN PERFORM SHOW
+           IF GTRID-LENGTH > 0
+               DISPLAY XID-DATA(1:GTRID-LENGTH)
+           END-IF.
+
+      *> The value of every condition name, in the order of tx.h.
+       SHOW-NAMES.
+           SET TX-NOT-SUPPORTED TO TRUE PERFORM SHOW-STATUS
+           SET TX-OK TO TRUE PERFORM SHOW-STATUS
+           SET TX-OUTSIDE TO TRUE PERFORM SHOW-STATUS
+           SET TX-ROLLBACK TO TRUE PERFORM SHOW-STATUS
+           SET TX-MIXED TO TRUE PERFORM SHOW-STATUS
+           SET TX-HAZARD TO TRUE PERFORM SHOW-STATUS
+           SET TX-PROTOCOL-ERROR TO TRUE PERFORM SHOW-STATUS
+           SET TX-ERROR TO TRUE PERFORM SHOW-STATUS
+           SET TX-FAIL TO TRUE PERFORM SHOW-STATUS
+           SET TX-EINVAL TO TRUE PERFORM SHOW-STATUS
+           SET TX-COMMITTED TO TRUE PERFORM SHOW-STATUS
+           SET TX-NO-BEGIN TO TRUE PERFORM SHOW-STATUS
+           SET TX-ROLLBACK-NO-BEGIN TO TRUE PERFORM SHOW-STATUS
+           SET TX-MIXED-NO-BEGIN TO TRUE PERFORM SHOW-STATUS
+           SET TX-HAZARD-NO-BEGIN TO TRUE PERFORM SHOW-STATUS
+           SET TX-COMMITTED-NO-BEGIN TO TRUE PERFORM SHOW-STATUS
+           MOVE HIGH-VALUES TO TX-INFO-AREA
+           SET TX-NOT-IN-TRAN TX-COMMIT-COMPLETED TX-UNCHAINED
+               NO-TIMEOUT TX-ACTIVE TO TRUE
+           PERFORM SHOW-SUM
+           SET TX-IN-TRAN TO TRUE PERFORM SHOW-SUM
+           SET TX-COMMIT-DECISION-LOGGED TO TRUE PERFORM SHOW-SUM
+           SET TX-CHAINED TO TRUE PERFORM SHOW-SUM
+           SET TX-TIMEOUT-ROLLBACK-ONLY TO TRUE PERFORM SHOW-SUM
+           SET TX-ROLLBACK-ONLY TO TRUE PERFORM SHOW-SUM
+           MOVE LENGTH OF TX-INFO-AREA TO TX-STATUS.
+
+       SHOW-SUM.
+           COMPUTE SHOWN = TRANSACTION-MODE + COMMIT-RETURN
+               + TRANSACTION-CONTROL + TRANSACTION-TIMEOUT
+               + TRANSACTION-STATE
+           PERFORM SHOW.
+
+       SHOW-STATUS.
+           MOVE TX-STATUS TO SHOWN PERFORM SHOW.
+
+       SHOW.
+           DISPLAY FUNCTION TRIM(SHOWN) " " WITH NO ADVANCING.
