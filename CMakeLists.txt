@@ -1,7 +1,10 @@
 cmake_minimum_required(VERSION 3.21)
 project(Tenon VERSION 1.0.0 DESCRIPTION "An X/Open transaction manager" LANGUAGES C)
 
-option(BUILD_TESTING "Build the tests" OFF)
+# Inside another project, BUILD_TESTING is that project's.
+if(PROJECT_IS_TOP_LEVEL)
+  option(BUILD_TESTING "Build the tests" OFF)
+endif()
 option(TENON_CRASH_POINTS "Compile in the crash points; such a build cannot be installed" OFF)
 option(TENON_BENCHMARK "Offer the target bench_speed" OFF)
 option(TENON_WERROR "Treat compiler warnings as errors" OFF)
@@ -24,11 +27,13 @@ add_library(tenon_core OBJECT)
 tenon_source_target(tenon_core)
 target_link_libraries(tenon_core PUBLIC Threads::Threads ${CMAKE_DL_LIBS})
 
-foreach(part config xa tm rm-adapters cli examples)
-  if(EXISTS ${PROJECT_SOURCE_DIR}/${part}/CMakeLists.txt)
-    add_subdirectory(${part})
-  endif()
+foreach(part config xa tm rm-adapters cli)
+  add_subdirectory(${part})
 endforeach()
+if(PROJECT_IS_TOP_LEVEL)
+  add_subdirectory(examples)
+  add_subdirectory(man)
+endif()
 
 include(cmake/Install.cmake)
 
@@ -36,11 +41,7 @@ if(TENON_TESTS)
   # What test programs load or run without linking it, for builds of just a few of them.
   add_custom_target(tenon_product)
   list(TRANSFORM TENON_DRIVERS PREPEND tenon- OUTPUT_VARIABLE adapters)
-  foreach(target tenon tenon-cli ${adapters})
-    if(TARGET ${target})
-      add_dependencies(tenon_product ${target})
-    endif()
-  endforeach()
+  add_dependencies(tenon_product tenon tenon-cli ${adapters})
 
   enable_testing()
   add_subdirectory(tests)

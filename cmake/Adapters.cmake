@@ -1,9 +1,10 @@
 # Which adapters to build. TENON_WITH_<DRIVER> is ON, OFF or AUTO in the cache, and ON or OFF from
 # here on. AUTO is settled at every configure, so a client library installed later is picked up.
 set(TENON_DRIVERS "")
+set(TENON_CLIENT_PACKAGES "")
 
-# `module` is the client library's name in pkg-config, and `packages` what to install in Debian.
-# Further arguments are modules, with their versions, that the adapter uses privately.
+# `module` is the client library's name in pkg-config, and `packages` what to install in Debian,
+# the client's first. Further arguments are modules, with their versions, that the adapter uses privately.
 function(tenon_offer_adapter driver module minimum packages)
   string(TOUPPER TENON_WITH_${driver} option)
   set(${option} AUTO CACHE STRING "Build the ${driver} adapter: ON, OFF, or AUTO if ${module} is found")
@@ -21,6 +22,8 @@ function(tenon_offer_adapter driver module minimum packages)
     set(${option} ON PARENT_SCOPE)
     set(TENON_DRIVERS ${TENON_DRIVERS} ${driver} PARENT_SCOPE)
     set(TENON_MODULE_${driver} ${module} PARENT_SCOPE)
+    string(REGEX MATCH "^[^ ]+" package ${packages})
+    set(TENON_CLIENT_PACKAGES ${TENON_CLIENT_PACKAGES} ${package} PARENT_SCOPE)
   elseif(wanted STREQUAL "AUTO")
     message(STATUS "Leaving out the ${driver} adapter, which needs ${needs}; install ${packages}")
   else()

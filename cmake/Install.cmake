@@ -32,14 +32,9 @@ endfunction()
 tenon_install_library(tenon)
 tenon_install_pkg_config(tenon "${PROJECT_DESCRIPTION}" "")
 
-set(installed_drivers "")
 set(client_modules "")
 foreach(driver IN LISTS TENON_DRIVERS)
   set(target tenon-${driver})
-  if(NOT TARGET ${target})
-    continue()
-  endif()
-  list(APPEND installed_drivers ${driver})
   list(APPEND client_modules ${TENON_MODULE_${driver}})
   list(APPEND header_folders ${PROJECT_SOURCE_DIR}/rm-adapters/${driver}/include)
 
@@ -56,18 +51,22 @@ foreach(driver IN LISTS TENON_DRIVERS)
 endforeach()
 
 list(TRANSFORM header_folders APPEND /)
-install(DIRECTORY ${header_folders} DESTINATION ${header_dir} FILES_MATCHING PATTERN *.h)
+install(DIRECTORY ${header_folders} DESTINATION ${header_dir} FILES_MATCHING PATTERN *.h
+        PATTERN *.cpy)
 install(FILES ${PROJECT_SOURCE_DIR}/config/tenon.xsd ${PROJECT_SOURCE_DIR}/config/workflows.xsd
               ${PROJECT_SOURCE_DIR}/config/checkout.xsd
         DESTINATION ${CMAKE_INSTALL_DATADIR}/tenon)
 
-if(TARGET tenon-cli)
-  file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
-  set_property(TARGET tenon-cli APPEND PROPERTY INSTALL_RPATH $ORIGIN/${bin_to_lib})
-  install(TARGETS tenon-cli)
-endif()
+file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
+set_property(TARGET tenon-cli APPEND PROPERTY INSTALL_RPATH $ORIGIN/${bin_to_lib})
+install(TARGETS tenon-cli)
 
 configure_file(${CMAKE_CURRENT_LIST_DIR}/TenonConfig.cmake.in TenonConfig.cmake @ONLY)
 write_basic_package_version_file(TenonConfigVersion.cmake COMPATIBILITY SameMajorVersion)
 install(FILES ${PROJECT_BINARY_DIR}/TenonConfig.cmake ${PROJECT_BINARY_DIR}/TenonConfigVersion.cmake
         DESTINATION ${package_dir})
+
+if(PROJECT_IS_TOP_LEVEL)
+  include(${CMAKE_CURRENT_LIST_DIR}/InstallManual.cmake)
+  include(${CMAKE_CURRENT_LIST_DIR}/Package.cmake)
+endif()

@@ -31,10 +31,6 @@ function(tenon_adapter_library driver)
                         SOVERSION ${PROJECT_VERSION_MAJOR})
 endfunction()
 
-foreach(driver mariadb postgresql odbc sqlite)
-  string(TOUPPER TENON_WITH_${driver} wanted)
-  if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${driver}/CMakeLists.txt
-     AND (NOT DEFINED ${wanted} OR ${wanted}))
-    add_subdirectory(${driver})
-  endif()
+foreach(driver IN LISTS TENON_DRIVERS)
+  add_subdirectory(${driver})
 endforeach()

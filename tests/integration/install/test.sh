@@ -6,11 +6,17 @@ set -euo pipefail
 source_dir=$1
 test_build=$2
 drivers=("${@:3}")
+here=$source_dir/tests/integration/install
 dbserver=$source_dir/scripts/dbserver
-build=$test_build/plain
+clone=$test_build/installed-source
 work=$(mktemp -d)
+repository=$work/tenon.git
 prefix="$work/a prefix"
+# The manual's $(pkg-config ...) cannot cope with a space.
+plain_prefix=$work/prefix
 unset LD_LIBRARY_PATH DESTDIR
+# Without optimisation, which is much quicker. scripts/test-package has the optimised build.
+export CMAKE_BUILD_TYPE=None CMAKE_BUILD_PARALLEL_LEVEL=2
 
 clean_up() {
     if [[ -f $work/db/pid ]]; then
@@ -30,11 +36,20 @@ quietly() {
     "$@" >"$work/output" 2>&1 || fail "$*"$'\n'"$(<"$work/output")"
 }
 
+# Runs a line of the manual. tests/docs/snippets.sh looks for it here, word for word.
+documented() {
+    quietly eval "$1"
+}
+
+said() {
+    tr -s ' \n' ' ' <"$work/output" | grep -F -- "$1" >/dev/null ||
+        fail "this does not say \"$1\":"$'\n'"$(<"$work/output")"
+}
+
 # must_fail MESSAGE COMMAND...
 must_fail() {
     ! "${@:2}" >"$work/output" 2>&1 || fail "should have failed: ${*:2}"
-    tr -s ' \n' ' ' <"$work/output" | grep -F -- "$1" >/dev/null ||
-        fail "${*:2} does not say \"$1\":"$'\n'"$(<"$work/output")"
+    said "$1"
 }
 
 # expect WHAT ACTUAL EXPECTED
@@ -42,119 +57,31 @@ expect() {
     [[ $2 == "$3" ]] || fail "$1 is \"$2\", not \"$3\""
 }
 
-dynamic_entries() {
-    readelf --dynamic "$2" | sed -n "s/.*($1).*\[\(.*\)\]/\1/p"
-}
-
-exported_symbols() {
-    nm --dynamic --defined-only --format=just-symbols "$1" | sort
-}
-
-test_build_refuses_to_install() {
-    must_fail 'crash points' cmake --install "$test_build" --prefix "$prefix"
-    [[ ! -e $prefix ]] || fail "the refused installation left files"
-}
-
-missing_client_library() {
-    mkdir "$work/no-modules"
-    must_fail 'Install libpq-dev' env PKG_CONFIG_LIBDIR="$work/no-modules" PKG_CONFIG_PATH= \
-        cmake -S "$source_dir" -B "$work/no-client" -DTENON_WITH_POSTGRESQL=ON
-}
-
-# The prefix differs from the configured one, as it does for packagers.
-install_plain_build() {
-    quietly cmake -S "$source_dir" -B "$build" -DBUILD_TESTING=OFF -DCMAKE_INSTALL_LIBDIR=lib \
-        -DCMAKE_INSTALL_PREFIX=/nonexistent
-    quietly cmake --build "$build" --parallel 2
-    quietly cmake --install "$build" --prefix "$prefix"
-    quietly cmp "$source_dir/config/tenon.xsd" "$prefix/share/tenon/tenon.xsd"
-    expect "the include folder" "$(ls "$prefix/include")" tenon
-}
-
-libraries() {
-    local core=$prefix/lib/libtenon.so driver adapter needed
-    expect "the soname" "$(dynamic_entries SONAME "$core")" libtenon.so.1
-    expect "the list of exports" "$(exported_symbols "$core")" \
-        "$(sed -n 's/^ *\([a-z_0-9]*\);$/\1/p' "$source_dir/tm/exports.map" | sort)"
-    needed=$(ldd "$core")
-    ! grep -E 'lib(mariadb|mysql|pq|odbc|sqlite)' <<<"$needed" || fail "the core links a client"
-
-    for driver in "${drivers[@]}"; do
-        adapter=$prefix/lib/libtenon-$driver.so
-        expect "the soname" "$(dynamic_entries SONAME "$adapter")" "libtenon-$driver.so.1"
-        expect "the list of exports" "$(exported_symbols "$adapter")" \
-            "$(printf '%s\n' "tenon_$driver"{,_adapter,_switch} | sort)"
-    done
-}
-
-no_crash_points() {
-    local signs='TENON_(CRASH|FREEZE)_AT|crash_point_set_hook|commit\.decided'
-    grep -Eq "$signs" "$test_build/lib/libtenon.so" || fail "the search misses real crash points"
-    ! grep -Erl "$signs" "$prefix" || fail "these installed files have crash points"
-}
-
-start_database() {
-    quietly "$dbserver" init "$work/db" mariadb --cache "$test_build/server-templates"
-    quietly "$dbserver" start "$work/db"
-    quietly "$dbserver" sql "$work/db" <<<'CREATE TABLE sale (amount INT)'
-    cat >"$TENON_CONFIG" <<'END'
-<tenon>
-  <log dir="state" size="64K"/>
-  <resource name="shop" driver="mariadb" socket="db/socket" user="root" database="test"/>
-</tenon>
-END
-}
-
-# To recover, the command has to find the installed adapter.
-installed_command() {
-    quietly "$prefix/bin/tenon" --version
-    quietly "$prefix/bin/tenon" recover
-}
-
-run_consumer() {
-    quietly "$1"
-    expect "the version from $1" "$(<"$work/output")" "$(pkg-config --modversion tenon)"
-}
-
-through_pkg_config() {
-    local library module flags
-    for library in tenon "${drivers[@]}"; do
-        module=tenon-$library
-        # shellcheck disable=SC2162 # pkg-config escapes spaces with backslashes
-        read -a flags <<<"$(pkg-config --cflags --libs "${module%-tenon}")"
-        flags+=("-DUSE_$library" -Wall -Wextra -Werror)
-        quietly cc -std=c99 consumer.c "${flags[@]}" -o "${library}_c"
-        quietly c++ -std=c++11 consumer.cpp "${flags[@]}" -o "${library}_cpp"
-        run_consumer "./${library}_c"
-        run_consumer "./${library}_cpp"
-    done
-}
-
-through_find_package() {
-    local library configure=(cmake -S . -B b "-DCMAKE_PREFIX_PATH=$prefix")
-    must_fail 'no adapter called oracle' "${configure[@]}" -DDRIVERS=oracle
-    quietly "${configure[@]}" "-DDRIVERS=$(IFS=';' && echo "${drivers[*]}")"
-    quietly cmake --build b --parallel 2
-    for library in tenon "${drivers[@]}"; do
-        run_consumer "b/${library}_c"
-        run_consumer "b/${library}_cpp"
-    done
-}
+# shellcheck source=tests/integration/install/builds.sh
+source "$here/builds.sh"
+# shellcheck source=tests/integration/install/programs.sh
+source "$here/programs.sh"
 
 cd "$work"
-cp "$source_dir"/tests/integration/install/{CMakeLists.txt,consumer.c} .
+cp "$here"/{CMakeLists.txt,consumer.c} .
 cp consumer.c consumer.cpp
+awk -v folder=blocks -f "$source_dir/tests/docs/extract.awk" "$source_dir"/{README.md,docs/*.md}
 export PKG_CONFIG_PATH=$prefix/lib/pkgconfig TENON_CONFIG=$work/tenon.xml
 
 test_build_refuses_to_install
 missing_client_library
-install_plain_build
+start_database
+take_snapshot
+install_lean_build
+install_full_build
+installed_files
 libraries
 no_crash_points
-start_database
 through_pkg_config
 through_find_package
-expect "the number of committed sales" \
-    "$("$dbserver" sql "$work/db" --skip-column-names <<<'SELECT COUNT(*) FROM sale')" 4
-installed_command
+expect "the number of committed sales" "$(sql 'SELECT COUNT(*) FROM sale')" 4
+programs_of_the_manual
+projects_of_the_manual
+# To recover, the command has to find the installed adapter.
+quietly "$prefix/bin/tenon" recover
 echo "The installation works with: ${drivers[*]}"
