@@ -65,7 +65,7 @@ INSERT INTO airline.flight VALUES ('LH400', 5);
 INSERT INTO bank.account (id, balance) VALUES (10, 5000), (20, 3000);
 END
     echo '<workflows/>' >workflows.xml
-    mariadb <schema.sql && prepare || return
+    mariadb --batch <schema.sql && prepare || return
     echo "<tenon><log dir='state' size='64K'/>$resources<workflows file='workflows.xml'/></tenon>" >tenon.xml
     tenon init >init.out
 }

@@ -31,11 +31,11 @@ page_has() {
 # Keeps the words of each page, less its top, which names its functions in any case.
 render_pages() {
     local page
-    for page in $(grep -rL '^\.so ' "$MANPATH"); do
+    while read -r page; do
         text_of[${page##*/}]=$(groff -man -ww -Tascii -P-cbou -rLL=1000n -rHY=0 "$page" 2>"$work/warnings" |
             sed '1,/^SYNOPSIS/d' | tr -cs 'A-Za-z0-9_-' ' ')
         [[ ! -s $work/warnings ]] || complain "$page: $(<"$work/warnings")"
-    done
+    done < <(grep -rL '^\.so ' "$MANPATH")
 }
 
 # completions WORD...
@@ -46,8 +46,8 @@ completions() (
     compopt() {
         echo FILES
     }
-    COMP_WORDS=(tenon "$@")
-    COMP_CWORD=$#
+    # shellcheck disable=SC2030 # they are meant for this subshell
+    COMP_WORDS=(tenon "$@") COMP_CWORD=$#
     _tenon tenon "${COMP_WORDS[-1]}"
     printf '%s\n' "${COMPREPLY[@]}"
 )
@@ -61,7 +61,7 @@ completes_to() {
 
 # Read from the source, since the completion itself reads --help.
 check_commands() {
-    local commands command flags
+    local commands command flags flag
     mapfile -t commands < <(sed -n 's/^ *&\([a-z_]*\)_command,$/\1/p' "$source_dir/cli/main.c" | sort)
     at_least 14 commands "${commands[@]}"
     completes_to "${commands[*]}" ''
@@ -73,7 +73,8 @@ check_commands() {
         completes_to "${flags[*]}" "$command" -
         printf '%s\n' "${flags[@]}" >>"$work/flags"
     done
-    for flag in $(sort -u "$work/flags"); do
+    mapfile -t flags < <(sort -u "$work/flags")
+    for flag in "${flags[@]}"; do
         page_has tenon.1 "$flag" 'describe it where the manual describes its command'
     done
 }

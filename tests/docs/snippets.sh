@@ -139,4 +139,4 @@ for folder in "$work"/blocks/*; do
 done
 ((status == 0)) || explain
 echo "${#all_blocks[@]} blocks"
-exit "$status"
+((status == 0))
