@@ -22,6 +22,7 @@ static void stop_server(void)
 
 static void set_up(void)
 {
+    server_reuse_connection(rig_server);
     if (rig_server->kind != SERVER_SQLITE) {
         server_restart(rig_server);
     }

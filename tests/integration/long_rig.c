@@ -23,6 +23,7 @@ void rig_choose(int kind)
     rig.bank = rig.servers[kind];
     rig.other = rig.servers[1 - kind];
     rig.folder = scratch_folder();
+    server_reuse_connection(rig.servers[SERVER_POSTGRESQL]);
     server_sql(rig.servers[SERVER_MARIADB],
                "DROP DATABASE " SERVER_DATABASE "; CREATE DATABASE " SERVER_DATABASE);
     server_sql(rig.servers[SERVER_POSTGRESQL],

@@ -26,10 +26,12 @@ static void start_servers(void)
         server_sql(servers[MARIADB], "SET GLOBAL show_compatibility_56 = ON"); /* global_status */
     }
     for (int database = 0; database < DATABASES; database++) {
-        server_sql(servers[database], "CREATE TABLE item (id INT PRIMARY KEY, amount BIGINT)");
+        struct observer *observer = observer_open(servers[database]);
+        observer_sql(observer, "CREATE TABLE item (id INT PRIMARY KEY, amount BIGINT)");
         for (int id = 0; id < ITEMS; id++) {
-            server_sql(servers[database], "INSERT INTO item VALUES (%d, 0)", id);
+            observer_sql(observer, "INSERT INTO item VALUES (%d, 0)", id);
         }
+        observer_close(observer);
     }
 }
 
@@ -42,6 +44,7 @@ static void stop_servers(void)
 
 static void reset_items(void)
 {
+    server_reuse_connection(servers[POSTGRESQL]);
     for (int database = 0; database < DATABASES; database++) {
         server_sql(servers[database], "DELETE FROM item WHERE id >= %d; UPDATE item SET amount = 0",
                    ITEMS);

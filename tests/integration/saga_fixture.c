@@ -54,6 +54,7 @@ static void set_up(void)
 {
     folder = scratch_folder();
     maria_port = maria->port;
+    server_reuse_connection(postgres);
     server_sql(maria, "DELETE FROM trail; DELETE FROM gate; INSERT INTO gate VALUES (1, 0)");
     server_sql(postgres, "DELETE FROM trail; DELETE FROM gate; INSERT INTO gate VALUES (1, 0)");
 }

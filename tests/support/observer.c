@@ -6,8 +6,10 @@
 #include <mysql.h>
 #include <sqlite3.h>
 #include <stdarg.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 enum {
     SQLITE_PATIENCE_MS = 30000
@@ -212,28 +214,6 @@ const char *observer_text(const struct observer *observer)
     return observer->text;
 }
 
-void server_sql(const struct server *server, const char *format, ...)
-{
-    struct observer *observer = observer_open(server);
-    va_list arguments;
-    va_start(arguments, format);
-    (void)run(observer, true, format, arguments);
-    va_end(arguments);
-    observer_close(observer);
-}
-
-long server_number(const struct server *server, const char *format, ...)
-{
-    struct observer *observer = observer_open(server);
-    va_list arguments;
-    va_start(arguments, format);
-    (void)run(observer, true, format, arguments);
-    va_end(arguments);
-    long number = first_number(observer);
-    observer_close(observer);
-    return number;
-}
-
 long observer_prepared(struct observer *observer)
 {
     if (observer->sqlite != NULL) {
@@ -244,10 +224,92 @@ long observer_prepared(struct observer *observer)
     return observer->rows;
 }
 
+/* What server_reuse_connection asked for. A forked child leaves its parent's connection alone. */
+static struct {
+    const struct server *server;
+    pid_t process;
+    struct observer *_Atomic idle;
+} reuse;
+
+void server_reuse_connection(const struct server *server)
+{
+    if (server->kind == SERVER_POSTGRESQL && reuse.server == NULL) {
+        reuse.server = server;
+        reuse.process = getpid();
+    }
+}
+
+static bool is_reused(const struct server *server)
+{
+    return server == reuse.server && reuse.process == getpid();
+}
+
+static struct observer *try_borrow(const struct server *server)
+{
+    struct observer *observer = is_reused(server) ? atomic_exchange(&reuse.idle, NULL) : NULL;
+    if (observer != NULL) {
+        if (observer_try(observer, "SELECT 1")) {
+            return observer;
+        }
+        observer_close(observer);
+    }
+    return observer_try_open(server);
+}
+
+static struct observer *borrow(const struct server *server)
+{
+    struct observer *observer = try_borrow(server);
+    ck_assert_msg(observer != NULL, "cannot connect to %s", server->socket.text);
+    return observer;
+}
+
+/* DISCARD ALL makes a session as new, and fails if a transaction has been left open. */
+static void give_back(const struct server *server, struct observer *observer)
+{
+    if (is_reused(server) && observer_try(observer, "DISCARD ALL")) {
+        observer = atomic_exchange(&reuse.idle, observer);
+    }
+    if (observer != NULL) {
+        observer_close(observer);
+    }
+}
+
+bool server_answers(const struct server *server)
+{
+    struct observer *observer = try_borrow(server);
+    if (observer == NULL) {
+        return false;
+    }
+    give_back(server, observer);
+    return true;
+}
+
+void server_sql(const struct server *server, const char *format, ...)
+{
+    struct observer *observer = borrow(server);
+    va_list arguments;
+    va_start(arguments, format);
+    (void)run(observer, true, format, arguments);
+    va_end(arguments);
+    give_back(server, observer);
+}
+
+long server_number(const struct server *server, const char *format, ...)
+{
+    struct observer *observer = borrow(server);
+    va_list arguments;
+    va_start(arguments, format);
+    (void)run(observer, true, format, arguments);
+    va_end(arguments);
+    long number = first_number(observer);
+    give_back(server, observer);
+    return number;
+}
+
 long server_prepared(const struct server *server)
 {
-    struct observer *observer = observer_open(server);
+    struct observer *observer = borrow(server);
     long count = observer_prepared(observer);
-    observer_close(observer);
+    give_back(server, observer);
     return count;
 }

@@ -126,12 +126,10 @@ void server_restart(const struct server *server)
     if (!ask(server, KEEPER_THAW)) {
         (void)ask(server, KEEPER_LAUNCH);
     }
-    struct observer *observer = NULL;
-    for (long started = now_ms(); (observer = observer_try_open(server)) == NULL;) {
+    for (long started = now_ms(); !server_answers(server);) {
         if (!ask(server, KEEPER_POLL)) {
             fail_with_log(server);
         }
         keep_waiting(started, "the server to answer");
     }
-    observer_close(observer);
 }

@@ -63,6 +63,12 @@ long server_number(const struct server *server, const char *format, ...)
 /* How many prepared branches the server lists, whoever made them. */
 long server_prepared(const struct server *server);
 
+bool server_answers(const struct server *server);
+
+/* Has those four calls share one connection, in this process, if the server is PostgreSQL, which
+ * forks for each. Call it from a test or its checked fixture. There is room for one server. */
+void server_reuse_connection(const struct server *server);
+
 /* A connection that stays open, to hold a lock or a transaction. It must not cross a fork. */
 struct observer;
 
