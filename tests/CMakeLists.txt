@@ -15,7 +15,29 @@ function(tenon_test name)
   set_tests_properties(${name} PROPERTIES LABELS "${TEST_LABELS}" TIMEOUT ${TEST_TIMEOUT})
 endfunction()
 
-add_library(tenon_test_main STATIC support/main.c support/quiet_fork.c support/scratch.c)
+# Has the test NAME run the sample of its cases, and NAME_rest, labelled "thorough", the others.
+# See support/sample.h.
+function(tenon_test_sampled name)
+  if(TENON_SANITIZE STREQUAL thread)
+    return() # only `./run test-thorough` uses this build
+  endif()
+  get_test_property(${name} TIMEOUT timeout)
+  add_test(NAME ${name}_rest COMMAND test_${name})
+  set_tests_properties(${name}_rest PROPERTIES LABELS thorough TIMEOUT ${timeout}
+                       ENVIRONMENT TENON_TEST_PART=rest)
+  set_property(TEST ${name} APPEND PROPERTY ENVIRONMENT TENON_TEST_PART=sample)
+  # These are the long programs, so ctest starts them first.
+  set_tests_properties(${name} ${name}_rest PROPERTIES COST 60)
+endfunction()
+
+# Runs all the cases of each test in one process, with one leak check at its end. That is far
+# quicker, and suits cases that leave no state behind and cannot hang.
+function(tenon_test_in_one_process)
+  set_property(TEST ${ARGN} APPEND PROPERTY ENVIRONMENT CK_FORK=no)
+endfunction()
+
+add_library(tenon_test_main STATIC support/main.c support/quiet_fork.c support/sample.c
+            support/scratch.c)
 target_link_libraries(tenon_test_main PUBLIC PkgConfig::CHECK)
 
 # Each topic declares its programs in a .cmake file beside its sources.
@@ -25,3 +47,21 @@ file(GLOB suites CONFIGURE_DEPENDS unit/*.cmake integration/*.cmake simulation/*
 foreach(topic IN LISTS topics suites)
   include(${topic})
 endforeach()
+
+# Every program of this build gets the sanitizer's settings, the command and the examples too.
+function(tenon_add_sanitizer_settings folder)
+  get_directory_property(targets DIRECTORY ${folder} BUILDSYSTEM_TARGETS)
+  foreach(target IN LISTS targets)
+    get_target_property(type ${target} TYPE)
+    if(type STREQUAL EXECUTABLE)
+      target_sources(${target} PRIVATE $<TARGET_OBJECTS:tenon_test_sanitizer>)
+    endif()
+  endforeach()
+  get_directory_property(subfolders DIRECTORY ${folder} SUBDIRECTORIES)
+  foreach(subfolder IN LISTS subfolders)
+    tenon_add_sanitizer_settings(${subfolder})
+  endforeach()
+endfunction()
+
+add_library(tenon_test_sanitizer OBJECT support/sanitizer.c)
+tenon_add_sanitizer_settings(${PROJECT_SOURCE_DIR})

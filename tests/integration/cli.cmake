@@ -5,3 +5,4 @@ tenon_test(cli
 target_compile_definitions(test_cli PRIVATE TENON="$<TARGET_FILE:tenon-cli>" TRIP="$<TARGET_FILE:trip>"
                            TRIP_SCHEMA="${PROJECT_SOURCE_DIR}/examples/trip/schema.sql")
 add_dependencies(test_cli tenon_product trip)
+tenon_test_sampled(cli)

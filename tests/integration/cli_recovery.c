@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "tests/integration/cli_fixture.h"
+#include "tests/support/sample.h"
 
 START_TEST(a_decided_transaction_is_shown_and_committed)
 {
@@ -155,11 +156,11 @@ END_TEST
 
 void add_recovery_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, a_decided_transaction_is_shown_and_committed, 0, LOG_SETTINGS);
-    tcase_add_loop_test(tests, an_undecided_transaction_is_shown_and_rolled_back, 0, LOG_SETTINGS);
+    sample_add_loop(tests, a_decided_transaction_is_shown_and_committed, 0, LOG_SETTINGS);
+    sample_add_loop(tests, an_undecided_transaction_is_shown_and_rolled_back, 0, LOG_SETTINGS);
     tcase_add_test(tests, a_frozen_coordinator_is_shown_and_left_alone);
     tcase_add_test(tests, a_foreign_xid_is_listed_once_and_left_alone);
-    tcase_add_loop_test(tests, after_a_change_of_log_the_old_setting_recovers, 0, LOG_SETTINGS);
+    sample_add_loop(tests, after_a_change_of_log_the_old_setting_recovers, 0, LOG_SETTINGS);
     tcase_add_test(tests, an_unreachable_resource_is_unfinished_business);
     tcase_add_test(tests, a_damaged_log_is_loud_and_nothing_is_presumed);
     tcase_add_test(tests, a_missing_log_file_is_loud_and_nothing_is_presumed);

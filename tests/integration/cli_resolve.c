@@ -2,6 +2,7 @@
 #include "tm/log/installation.h" /* before Check, whose `fail` is a macro */
 
 #include "tests/integration/cli_fixture.h"
+#include "tests/support/sample.h"
 
 START_TEST(it_never_contradicts_the_log)
 {
@@ -84,8 +85,8 @@ END_TEST
 
 void add_resolve_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, it_never_contradicts_the_log, 0, 2 * LOG_SETTINGS);
+    sample_add_loop(tests, it_never_contradicts_the_log, 0, 2 * LOG_SETTINGS);
     tcase_add_test(tests, what_is_left_of_a_damaged_log_still_binds);
     tcase_add_loop_test(tests, a_lost_log_needs_force_and_leaves_a_note, 0, 2);
-    tcase_add_loop_test(tests, damage_is_unfinished_until_it_is_forgotten, 0, LOG_SETTINGS);
+    sample_add_loop(tests, damage_is_unfinished_until_it_is_forgotten, 0, LOG_SETTINGS);
 }

@@ -8,6 +8,7 @@
 struct arrangement {
     enum backend backend;
     enum log_place log;
+    bool is_in_sample; /* see sample.h */
     TCase *tests;
 };
 
@@ -16,6 +17,9 @@ void conformance_add_tests(const struct arrangement *arrangement);
 
 /* A test that has variants, such as kinds of outage, is added once for each. */
 void conformance_add(const struct arrangement *arrangement, const TTest *test, int variant);
+
+/* The same for a costly test, which the sample has only on the MariaDB and PostgreSQL adapters. */
+void conformance_add_costly(const struct arrangement *arrangement, const TTest *test, int variant);
 
 bool conformance_is_sqlite(const struct arrangement *arrangement);
 bool conformance_uses_row(const struct arrangement *arrangement);

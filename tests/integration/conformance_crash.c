@@ -4,7 +4,6 @@
 
 #include "tests/integration/conformance.h"
 #include "tests/support/coordinator.h"
-#include "tests/support/wait.h"
 
 enum fate {
     LOST,
@@ -57,21 +56,12 @@ static const struct crash {
     {"commit.decided", coordinator_transfer, "recovery.retired", ALWAYS, KEPT},
 };
 
-static _Noreturn int recover_until_killed(long unused)
-{
-    (void)unused;
-    assert_tx(tx_open(), TX_OK);
-    for (long started = now_ms();;) {
-        keep_waiting(started, "recovery to reach its crash point");
-    }
-}
-
 static void crash_and_recover(const struct crash *crash, long id)
 {
     coordinator_crash_at(crash->point, crash->work, id);
     if (crash->recovery_point != NULL) {
         ck_assert_int_gt(bank_prepared(), 0);
-        coordinator_crash_at(crash->recovery_point, recover_until_killed, 0);
+        coordinator_crash_at(crash->recovery_point, coordinator_recover_until_killed, 0);
     }
     bank_recover();
     bank_assert_outcome(id, crash->fate == EITHER ? bank_has(BACKEND, id) : crash->fate == KEPT);
@@ -138,9 +128,11 @@ END_TEST
 void conformance_add_tests(const struct arrangement *arrangement)
 {
     enum reach reach = conformance_uses_row(arrangement) ? WITH_ROW : WITH_FILE;
-    conformance_add(arrangement, recovery_reaches_the_decided_outcome, reach);
+    conformance_add_costly(arrangement, recovery_reaches_the_decided_outcome, reach);
     conformance_add(arrangement, one_phase_commit_leaves_nothing_to_recover, 0);
     if (reach == WITH_FILE && arrangement->backend == MARIADB) {
-        conformance_add(arrangement, crash_at_rollover_splits_nothing, 0);
+        struct arrangement sampled = *arrangement;
+        sampled.is_in_sample = true; /* no other test reaches this point */
+        conformance_add(&sampled, crash_at_rollover_splits_nothing, 0);
     }
 }

@@ -111,8 +111,9 @@ END_TEST
 void conformance_add_tests(const struct arrangement *arrangement)
 {
     for (int kind = NETWORK_DOWN; kind <= SERVER_CRASH; kind++) {
-        conformance_add(arrangement, loss_before_the_decision_rolls_back, kind);
-        conformance_add(arrangement, loss_after_the_decision_is_made_good_in_the_background, kind);
+        conformance_add_costly(arrangement, loss_before_the_decision_rolls_back, kind);
+        conformance_add_costly(arrangement, loss_after_the_decision_is_made_good_in_the_background,
+                               kind);
     }
     conformance_add(arrangement, brief_loss_after_the_decision_goes_unnoticed, NETWORK_DOWN);
     if (conformance_is_sqlite(arrangement) || arrangement->log != LOG_ON_BACKEND) {

@@ -3,6 +3,7 @@ tenon_test(dataset
           integration/dataset_rules.c integration/dataset_checkin.c integration/dataset_units.c
           integration/dataset_saga.c integration/dataset_example.c
   LIBRARIES tenon_test_support LABELS integration)
+tenon_test_sampled(dataset)
 add_dependencies(test_dataset tenon-cli tenon-mariadb tenon-postgresql tenon-sqlite sales)
 target_compile_definitions(test_dataset PRIVATE SALES_PROGRAM="$<TARGET_FILE:sales>"
                            SALES_FOLDER="${PROJECT_SOURCE_DIR}/examples/sales")

@@ -4,6 +4,7 @@
 
 #include "tests/integration/dataset_rig.h"
 #include "tests/support/proxy.h"
+#include "tests/support/sample.h"
 
 #define BOTH_BANKS                                                                                \
     "<dataset name='here' resource='maria' table='account' key='id'>" RIG_ACCOUNT_COLUMNS         \
@@ -246,13 +247,13 @@ END_TEST
 
 void add_checkin_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, a_transfer_survives_changes_to_both_balances, 0, RIG_SERVERS);
+    sample_add_loop(tests, a_transfer_survives_changes_to_both_balances, 0, RIG_SERVERS);
     tcase_add_test(tests, a_conflict_report_names_the_row_the_column_and_three_values);
     tcase_add_loop_test(tests, a_file_that_changed_after_its_checkin_is_refused, 0, 3);
     tcase_add_test(tests, a_second_copy_with_the_same_edit_is_not_taken_for_the_first);
     tcase_add_test(tests, the_file_is_not_trusted);
     tcase_add_test(tests, two_databases_commit_together_and_once_after_a_crash);
-    tcase_add_loop_test(tests, a_lost_commit_is_applied_once, 0, 2 * RIG_SERVERS);
-    tcase_add_loop_test(tests, racing_checkins_of_one_file_apply_it_once, 0, 2 * RIG_SERVERS);
-    tcase_add_loop_test(tests, many_rows_go_in_batches, 0, RIG_SERVERS);
+    sample_add_loop(tests, a_lost_commit_is_applied_once, 0, 2 * RIG_SERVERS);
+    sample_add_loop(tests, racing_checkins_of_one_file_apply_it_once, 0, 2 * RIG_SERVERS);
+    sample_add_loop(tests, many_rows_go_in_batches, 0, RIG_SERVERS);
 }

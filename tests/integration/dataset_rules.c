@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "tests/integration/dataset_rig.h"
+#include "tests/support/sample.h"
 
 /* What happens to one row while it is offline: any set of these, and one of three changes to its
  * balance. */
@@ -201,12 +202,12 @@ END_TEST
 
 void add_rule_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, every_combination_of_changes_gets_its_verdict, 0, RIG_SERVERS);
-    tcase_add_loop_test(tests, bounds_constraints_and_missing_rows_refuse_the_whole_unit, 0,
-                        RIG_SERVERS);
-    tcase_add_loop_test(tests, a_row_that_was_only_read_is_validated, 0, RIG_SERVERS);
-    tcase_add_loop_test(tests, inserts_and_deletes_are_validated_and_follow_foreign_keys, 0,
-                        RIG_SERVERS);
-    tcase_add_loop_test(tests, work_is_tied_to_a_place_and_a_time, 0, RIG_SERVERS);
+    sample_add_loop(tests, every_combination_of_changes_gets_its_verdict, 0, RIG_SERVERS);
+    sample_add_loop(tests, bounds_constraints_and_missing_rows_refuse_the_whole_unit, 0,
+                    RIG_SERVERS);
+    sample_add_loop(tests, a_row_that_was_only_read_is_validated, 0, RIG_SERVERS);
+    sample_add_loop(tests, inserts_and_deletes_are_validated_and_follow_foreign_keys, 0,
+                    RIG_SERVERS);
+    sample_add_loop(tests, work_is_tied_to_a_place_and_a_time, 0, RIG_SERVERS);
     tcase_add_test(tests, a_deferred_constraint_is_a_conflict);
 }

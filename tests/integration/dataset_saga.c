@@ -8,6 +8,7 @@
 #include <tenon_workflow.h>
 
 #include "tests/integration/dataset_rig.h"
+#include "tests/support/sample.h"
 #include "tm/base/platform.h"
 
 #define ALL_ACCOUNTS "SELECT id, owner, balance FROM account ORDER BY id"
@@ -232,13 +233,13 @@ END_TEST
 
 void add_saga_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, a_step_is_undone_and_the_changes_of_others_survive, 0, RIG_SERVERS);
+    sample_add_loop(tests, a_step_is_undone_and_the_changes_of_others_survive, 0, RIG_SERVERS);
     tcase_add_loop_test(tests, an_undo_that_would_lose_something_changes_nothing, 0, 4);
-    tcase_add_loop_test(tests, a_handler_is_undone_unless_its_step_names_a_compensation, 0,
-                        RIG_SERVERS);
-    tcase_add_loop_test(tests, an_open_child_is_undone_only_if_the_top_level_rolls_back, 0,
-                        RIG_SERVERS);
-    tcase_add_loop_test(tests, an_open_child_is_undone_after_a_crash, 0, RIG_SERVERS);
-    tcase_add_loop_test(tests, pending_marks_prevent_interest_on_a_compensated_withdrawal, 0,
-                        RIG_SERVERS);
+    sample_add_loop(tests, a_handler_is_undone_unless_its_step_names_a_compensation, 0,
+                    RIG_SERVERS);
+    sample_add_loop(tests, an_open_child_is_undone_only_if_the_top_level_rolls_back, 0,
+                    RIG_SERVERS);
+    sample_add_loop(tests, an_open_child_is_undone_after_a_crash, 0, RIG_SERVERS);
+    sample_add_loop(tests, pending_marks_prevent_interest_on_a_compensated_withdrawal, 0,
+                    RIG_SERVERS);
 }

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "tests/integration/dataset_rig.h"
+#include "tests/support/sample.h"
 #include "tm/base/crash_point.h"
 
 enum {
@@ -285,8 +286,8 @@ END_TEST
 
 void add_unit_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, nine_suborders_in_three_groupings, 0, RIG_SERVERS);
-    tcase_add_loop_test(tests, example_1_keeps_its_order_and_is_atomic, 0, RIG_SERVERS);
+    sample_add_loop(tests, nine_suborders_in_three_groupings, 0, RIG_SERVERS);
+    sample_add_loop(tests, example_1_keeps_its_order_and_is_atomic, 0, RIG_SERVERS);
     tcase_add_test(tests, a_unit_waits_for_those_that_it_needs);
     tcase_add_test(tests, a_saga_resumes_after_crashes);
     tcase_add_test(tests, a_saga_that_is_finished_as_another_kind_leaves_nothing_pending);

@@ -1,5 +1,6 @@
 /* Values of every supported type pass through reading, storing, writing and undoing unchanged. */
 #include "tests/integration/dataset_rig.h"
+#include "tests/support/sample.h"
 #include "tm/commit/unit.h"
 #include "tm/datasets/apply.h"
 #include "tm/datasets/encoding.h"
@@ -242,9 +243,9 @@ END_TEST
 
 void add_value_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, values_survive_being_swapped_deleted_and_restored, 0, RIG_SERVERS);
-    tcase_add_loop_test(tests, values_survive_the_file, 0, RIG_SERVERS);
-    tcase_add_loop_test(tests, a_value_that_would_be_rounded_or_cut_is_refused, 0, RIG_SERVERS);
-    tcase_add_loop_test(tests, a_table_that_cannot_be_handled_is_refused, 0, RIG_SERVERS);
+    sample_add_loop(tests, values_survive_being_swapped_deleted_and_restored, 0, RIG_SERVERS);
+    sample_add_loop(tests, values_survive_the_file, 0, RIG_SERVERS);
+    sample_add_loop(tests, a_value_that_would_be_rounded_or_cut_is_refused, 0, RIG_SERVERS);
+    sample_add_loop(tests, a_table_that_cannot_be_handled_is_refused, 0, RIG_SERVERS);
     tcase_add_test(tests, a_key_that_only_the_collation_finds_names_no_row);
 }

@@ -6,6 +6,7 @@
 #include "tests/support/bank.h"
 #include "tests/support/command.h"
 #include "tests/support/coordinator.h"
+#include "tests/support/sample.h"
 #include "tests/support/wait.h"
 
 enum {
@@ -27,21 +28,11 @@ static pid_t freeze_with_a_short_lease(enum backend backend, const char *point)
     return coordinator;
 }
 
-static pid_t freeze_and_fence(enum backend backend)
-{
-    pid_t coordinator = freeze_with_a_short_lease(backend, "commit.prepared");
-    assert_tx(tx_open(), TX_OK);
-    /* MySQL 5.7 lets no other session finish a branch while its own is connected. */
-    for (long started = now_ms(); server_is_mysql() ? decision_rows() == 0 : bank_prepared() > 0;) {
-        keep_waiting(started, "the frozen coordinator to be fenced");
-    }
-    return coordinator;
-}
-
+/* The recoverer dies as soon as it has fenced, or it would clean the refusal up again. */
 START_TEST(fenced_coordinator_cannot_commit)
 {
-    pid_t coordinator = freeze_and_fence(_i);
-    assert_tx(tx_close(), TX_OK);
+    pid_t coordinator = freeze_with_a_short_lease(_i, "commit.prepared");
+    coordinator_crash_at("row.fenced", coordinator_recover_until_killed, 0);
     ck_assert_int_eq(decision_rows(), 1);
     assert_tx(coordinator_finish(coordinator), TX_ROLLBACK);
     bank_assert_outcome(1, false);
@@ -50,7 +41,12 @@ END_TEST
 
 START_TEST(fenced_coordinator_cannot_commit_once_the_refusal_is_gone)
 {
-    pid_t coordinator = freeze_and_fence(_i);
+    pid_t coordinator = freeze_with_a_short_lease(_i, "commit.prepared");
+    assert_tx(tx_open(), TX_OK);
+    /* MySQL 5.7 lets no other session finish a branch while its own is connected. */
+    for (long started = now_ms(); server_is_mysql() ? decision_rows() == 0 : bank_prepared() > 0;) {
+        keep_waiting(started, "the frozen coordinator to be fenced");
+    }
     for (long started = now_ms(); decision_rows() > 0;) {
         keep_waiting(started, "the refusal to be cleaned up");
     }
@@ -173,13 +169,16 @@ Suite *test_suite(void)
     Suite *suite = suite_create("decision_row_fence");
     for (size_t i = 0; i < sizeof backends / sizeof *backends && bank_covers(backends[i]); i++) {
         enum backend backend = backends[i];
+        if (!sample_takes(backend == MARIADB || backend == ODBC_POSTGRESQL)) {
+            continue;
+        }
         TCase *tests = bank_case(suite, bank_name(backend, LOG_ON_BACKEND), backend);
         bank_add(tests, fenced_coordinator_cannot_commit, backend);
+        bank_add(tests, fenced_coordinator_cannot_commit_once_the_refusal_is_gone, backend);
         bank_add(tests, recovery_does_not_wait_for_a_frozen_coordinators_row, backend);
         bank_add(tests, lost_reply_to_the_deciding_commit_is_found_committed, backend);
         bank_add(tests, lost_deciding_commit_is_found_rolled_back, backend);
         if (backend <= POSTGRESQL) {
-            bank_add(tests, fenced_coordinator_cannot_commit_once_the_refusal_is_gone, backend);
             bank_add(tests, constant_recovery_never_aborts_healthy_work, backend);
             bank_add(tests, delayed_deciding_commit_is_in_doubt_until_it_arrives, backend);
         }

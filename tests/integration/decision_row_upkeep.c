@@ -6,6 +6,7 @@
 #include "tests/support/bank.h"
 #include "tests/support/command.h"
 #include "tests/support/coordinator.h"
+#include "tests/support/sample.h"
 #include "tm/log/installation.h"
 #include "tm/resource/sql.h"
 
@@ -171,6 +172,9 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("decision_row_upkeep");
     for (enum backend backend = MARIADB; backend <= POSTGRESQL && bank_covers(backend); backend++) {
+        if (!sample_takes(backend == MARIADB)) {
+            continue;
+        }
         TCase *tests = bank_case(suite, bank_name(backend, LOG_ON_BACKEND), backend);
         bank_add(tests, finished_rows_do_not_pile_up, backend);
         bank_add(tests, more_than_a_batch_is_recovered_each_by_its_own_decision, backend);

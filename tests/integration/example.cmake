@@ -7,6 +7,7 @@ if(TARGET trip-mixed)
   tenon_test(example_mixed SOURCES integration/example_mixed.c LIBRARIES tenon_test_support
              LABELS integration)
   add_dependencies(test_example_mixed tenon_product trip-mixed)
+  tenon_test_sampled(example_mixed)
   list(APPEND example_tests test_example_mixed)
 endif()
 

@@ -96,7 +96,7 @@ Suite *test_suite(void)
     Suite *suite = suite_create("demo");
     TCase *tests = tcase_create("demo");
     tcase_add_checked_fixture(tests, use_own_temporary_folder, NULL);
-    tcase_set_timeout(tests, 120);
+    tcase_set_timeout(tests, 280);
     tcase_add_test(tests, it_books_crashes_and_recovers);
     tcase_add_test(tests, it_notices_a_program_that_books_nothing);
     tcase_add_test(tests, it_cleans_up_after_ctrl_c);

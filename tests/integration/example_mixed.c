@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "tests/support/command.h"
+#include "tests/support/sample.h"
 #include "tests/support/server.h"
 #include "tests/support/suite.h"
 
@@ -118,8 +119,8 @@ Suite *test_suite(void)
     tcase_add_checked_fixture(tests, set_up, NULL);
     tcase_set_timeout(tests, 120);
     tcase_add_test(tests, a_trip_commits_in_all_three);
-    tcase_add_loop_test(tests, one_that_is_sold_out_undoes_the_others, 0, SERVERS);
-    tcase_add_loop_test(tests, a_crash_is_recovered_in_all_three, 0, 2);
+    sample_add_loop(tests, one_that_is_sold_out_undoes_the_others, 0, SERVERS);
+    sample_add_loop(tests, a_crash_is_recovered_in_all_three, 0, 2);
     suite_add_tcase(suite, tests);
     return suite;
 }

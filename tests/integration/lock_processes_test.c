@@ -12,6 +12,7 @@
 
 /* Last, because Check defines a macro called fail. */
 #include "tests/integration/nested_fixture.h"
+#include "tests/support/sample.h"
 
 enum {
     LOG_IN_FILES = DATABASES, /* the other settings are the database that keeps the log */
@@ -317,15 +318,14 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("locks between processes");
     TCase *tests = nested_case(suite, "settings");
-    tcase_add_loop_test(tests, the_rules_hold_against_another_process, 0, SETTINGS);
-    tcase_add_loop_test(tests, a_deadlock_ends_by_timeout_and_death_frees_locks, 0, SETTINGS);
-    tcase_add_loop_test(tests, a_surviving_forked_child_does_not_keep_a_dead_parents_locks, 0,
-                        SETTINGS);
-    tcase_add_loop_test(tests, very_many_locks_block_other_names_only_with_a_log_database, 0,
-                        SETTINGS);
+    sample_add_loop(tests, the_rules_hold_against_another_process, 0, SETTINGS);
+    sample_add_loop(tests, a_deadlock_ends_by_timeout_and_death_frees_locks, 0, SETTINGS);
+    sample_add_loop(tests, a_surviving_forked_child_does_not_keep_a_dead_parents_locks, 0,
+                    SETTINGS);
+    sample_add_loop(tests, very_many_locks_block_other_names_only_with_a_log_database, 0, SETTINGS);
     tcase_add_loop_test(tests, a_transaction_whose_lock_session_is_lost_cannot_commit, 0,
                         DATABASES);
-    tcase_add_loop_test(tests, racing_processes_never_overlap, 0, SETTINGS);
+    sample_add_loop(tests, racing_processes_never_overlap, 0, SETTINGS);
     tcase_add_test(tests, a_log_database_without_advisory_locks_is_refused);
     return suite;
 }

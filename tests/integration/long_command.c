@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "tests/integration/long_rig.h"
+#include "tests/support/sample.h"
 #include "tests/support/wait.h"
 
 START_TEST(each_step_can_come_from_another_process)
@@ -125,5 +126,5 @@ void add_command_tests(TCase *tests)
 {
     tcase_add_test(tests, each_step_can_come_from_another_process);
     tcase_add_test(tests, a_group_is_rolled_back_or_undone_with_its_run);
-    tcase_add_loop_test(tests, the_example_freezes_funds, 0, BOTH_SERVERS);
+    sample_add_loop(tests, the_example_freezes_funds, 0, BOTH_SERVERS);
 }

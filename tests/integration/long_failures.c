@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "tests/integration/long_rig.h"
+#include "tests/support/sample.h"
 #include "tests/support/wait.h"
 
 static int transfer_abroad(const char *id)
@@ -259,8 +260,8 @@ END_TEST
 
 void add_failure_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, a_commit_outlasts_a_deadlock, 0, BOTH_SERVERS);
-    tcase_add_loop_test(tests, racing_calls_take_effect_once, 0, BOTH_SERVERS);
-    tcase_add_loop_test(tests, no_commit_fails_among_concurrent_writers, 0, BOTH_SERVERS);
-    tcase_add_loop_test(tests, a_kill_loses_nothing_and_leaks_nothing, 0, BOTH_SERVERS);
+    sample_add_loop(tests, a_commit_outlasts_a_deadlock, 0, BOTH_SERVERS);
+    sample_add_loop(tests, racing_calls_take_effect_once, 0, BOTH_SERVERS);
+    sample_add_loop(tests, no_commit_fails_among_concurrent_writers, 0, BOTH_SERVERS);
+    sample_add_loop(tests, a_kill_loses_nothing_and_leaks_nothing, 0, BOTH_SERVERS);
 }

@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "tests/integration/long_rig.h"
+#include "tests/support/sample.h"
 
 #define CHANGE(name, dataset, key, rest) \
     "<action name='" name "'><change dataset='" dataset "' key='" key "'" rest "</action>"
@@ -98,10 +99,10 @@ END_TEST
 
 void add_promise_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, the_database_sees_each_change_of_a_step, 0, BOTH_SERVERS);
+    sample_add_loop(tests, the_database_sees_each_change_of_a_step, 0, BOTH_SERVERS);
     tcase_add_test(tests, a_second_dataset_cannot_hide_earlier_steps);
     tcase_add_test(tests, a_group_refuses_at_the_step_a_delete_that_it_could_not_undo);
-    tcase_add_loop_test(tests, a_group_marks_its_rows_and_a_step_obeys_the_marks_of_others, 0,
-                        BOTH_SERVERS);
+    sample_add_loop(tests, a_group_marks_its_rows_and_a_step_obeys_the_marks_of_others, 0,
+                    BOTH_SERVERS);
     tcase_add_test(tests, the_transaction_of_an_unfinished_run_keeps_what_the_run_needs);
 }

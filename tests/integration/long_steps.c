@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "tests/integration/long_rig.h"
+#include "tests/support/sample.h"
 #include "tests/support/wait.h"
 
 static void assert_sees(const char *id, const char *key, const char *column, const char *expected)
@@ -174,8 +175,8 @@ END_TEST
 
 void add_step_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, the_weakest_precondition_is_reserved_and_adds_up, 0, BOTH_SERVERS);
-    tcase_add_loop_test(tests, values_stay_and_overwrites_give_way, 0, BOTH_SERVERS);
-    tcase_add_loop_test(tests, an_optimistic_transaction_checks_at_commit_and_reservations_expire,
-                        0, BOTH_SERVERS);
+    sample_add_loop(tests, the_weakest_precondition_is_reserved_and_adds_up, 0, BOTH_SERVERS);
+    sample_add_loop(tests, values_stay_and_overwrites_give_way, 0, BOTH_SERVERS);
+    sample_add_loop(tests, an_optimistic_transaction_checks_at_commit_and_reservations_expire, 0,
+                    BOTH_SERVERS);
 }

@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "tests/integration/long_rig.h"
+#include "tests/support/sample.h"
 
 static struct observer *take_snapshot(const char *level)
 {
@@ -22,7 +23,7 @@ START_TEST(a_writer_with_an_older_snapshot_obeys_at_every_level)
     rig_open(_i);
     /* The row's slot is new, or empty, or holds a weaker rule. */
     for (int i = 0; i < 4; i++) {
-        char id[8];
+        char id[32];
         server_sql(rig.bank, "DELETE FROM tenon_reservation");
         for (int round = 0; round < 3; round++) {
             (void)snprintf(id, sizeof id, "L%d.%d", i, round > 0);
@@ -183,9 +184,8 @@ END_TEST
 
 void add_trigger_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, a_writer_with_an_older_snapshot_obeys_at_every_level, 0,
-                        BOTH_SERVERS);
-    tcase_add_loop_test(tests, every_kind_of_write_obeys_and_other_rows_are_free, 0, BOTH_SERVERS);
-    tcase_add_loop_test(tests, odd_names_and_keys_are_guarded_in_any_session, 0, BOTH_SERVERS);
-    tcase_add_loop_test(tests, triggers_are_not_assumed, 0, BOTH_SERVERS);
+    sample_add_loop(tests, a_writer_with_an_older_snapshot_obeys_at_every_level, 0, BOTH_SERVERS);
+    sample_add_loop(tests, every_kind_of_write_obeys_and_other_rows_are_free, 0, BOTH_SERVERS);
+    sample_add_loop(tests, odd_names_and_keys_are_guarded_in_any_session, 0, BOTH_SERVERS);
+    sample_add_loop(tests, triggers_are_not_assumed, 0, BOTH_SERVERS);
 }

@@ -10,13 +10,16 @@
 #include <sys/socket.h>
 
 #include "tests/integration/mariadb_fixture.h"
+#include "tests/support/sample.h"
 
 enum {
     ROUNDS = 3000,
+    ROUNDS_IN_SAMPLE = 200,
     DETACHING_THREADS = 4,
     PINNED_THREADS = 50 /* each of their rounds waits out a grace period */
 };
 
+static int rounds;
 static atomic_int next_round;
 
 static void drop_owner(void)
@@ -58,7 +61,7 @@ static void *play_rounds(void *unused)
 {
     bool guarded = getenv("TENON_TEST_UNGUARDED") == NULL;
     open_session(SECOND);
-    for (int round = 0; (round = atomic_fetch_add(&next_round, 1)) < ROUNDS;) {
+    for (int round = 0; (round = atomic_fetch_add(&next_round, 1)) < rounds;) {
         char name[32];
         char insert[64];
         (void)snprintf(name, sizeof name, "round-%d", round);
@@ -82,13 +85,14 @@ START_TEST(no_commit_is_lost)
     for (int i = 0; i < count; i++) {
         pthread_join(threads[i], NULL);
     }
-    ck_assert_int_eq(server_number(server, "SELECT SUM(amount) FROM item"), ROUNDS);
+    ck_assert_int_eq(server_number(server, "SELECT SUM(amount) FROM item"), rounds);
 }
 END_TEST
 
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("mariadb_handover");
+    rounds = sample_takes(false) ? ROUNDS : ROUNDS_IN_SAMPLE;
     tcase_add_test(fixture_case(suite, "native", fixture_start_default), no_commit_is_lost);
     if (!server_is_mysql()) {
         tcase_add_test(fixture_case(suite, "pinned", fixture_start_pinning), no_commit_is_lost);

@@ -20,3 +20,5 @@ add_dependencies(test_lock_processes tenon-sqlite)
 
 tenon_test_on_mysql(nested)
 tenon_test_on_mysql(lock_processes)
+tenon_test_sampled(nested)
+tenon_test_sampled(lock_processes)

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "tests/integration/nested_suite.h"
+#include "tests/support/sample.h"
 
 enum {
     SEEDS = 4,
@@ -155,5 +156,5 @@ END_TEST
 
 void add_model_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, random_trees_leave_what_the_model_says, 0, SEEDS);
+    sample_add_loop(tests, random_trees_leave_what_the_model_says, 0, SEEDS);
 }

@@ -6,3 +6,6 @@ tenon_adapter_test(odbc_sqlite odbc integration/odbc.c integration/odbc_sqlite.c
 if(TARGET test_odbc_mariadb)
   tenon_test_on_mysql(odbc_mariadb)
 endif()
+if(TARGET test_odbc_postgresql)
+  set_property(TEST odbc_postgresql APPEND PROPERTY LABELS thorough)
+endif()

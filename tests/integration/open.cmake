@@ -7,3 +7,5 @@ tenon_test(open_crash SOURCES integration/open_crash_test.c ${open_sources}
            LIBRARIES ${open_libraries} LABELS integration)
 add_dependencies(test_open tenon-cli tenon-sqlite)
 add_dependencies(test_open_crash tenon-cli tenon-sqlite)
+tenon_test_sampled(open)
+tenon_test_sampled(open_crash)

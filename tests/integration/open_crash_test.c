@@ -7,6 +7,7 @@
 
 #include "tests/integration/open_fixture.h"
 #include "tests/support/command.h"
+#include "tests/support/sample.h"
 #include "tm/base/crash_point.h"
 
 static atomic_int steps_to_live;
@@ -172,11 +173,10 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("open subtransactions and crashes");
     TCase *tests = nested_case(suite, "crashes");
-    tcase_add_loop_test(tests, a_kill_on_the_way_to_commit_keeps_all_or_undoes_all, 0,
-                        STATE_STORES);
-    tcase_add_loop_test(tests, a_kill_while_compensating_runs_each_once, 0, STATE_STORES);
-    tcase_add_loop_test(tests, a_deferred_action_runs_if_and_only_if_the_top_level_commits,
-                        IN_SQLITE, IN_MARIADB + 1);
+    sample_add_loop(tests, a_kill_on_the_way_to_commit_keeps_all_or_undoes_all, 0, STATE_STORES);
+    sample_add_loop(tests, a_kill_while_compensating_runs_each_once, 0, STATE_STORES);
+    sample_add_loop(tests, a_deferred_action_runs_if_and_only_if_the_top_level_commits, IN_SQLITE,
+                    IN_MARIADB + 1);
     tcase_add_test(tests, a_lock_outlasts_the_process_until_recovery_has_compensated);
     return suite;
 }

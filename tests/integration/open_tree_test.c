@@ -6,6 +6,7 @@
 
 #include "tests/integration/open_fixture.h"
 #include "tests/support/command.h"
+#include "tests/support/sample.h"
 
 START_TEST(commits_at_once_and_stays_with_the_top_level)
 {
@@ -377,21 +378,21 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("open subtransactions");
     TCase *tests = nested_case(suite, "tree");
-    tcase_add_loop_test(tests, commits_at_once_and_stays_with_the_top_level, 0, STATE_STORES);
-    tcase_add_loop_test(tests, a_rollback_compensates_in_reverse_order, 0, STATE_STORES);
+    sample_add_loop(tests, commits_at_once_and_stays_with_the_top_level, 0, STATE_STORES);
+    sample_add_loop(tests, a_rollback_compensates_in_reverse_order, 0, STATE_STORES);
     tcase_add_test(tests, a_commit_that_fails_compensates);
-    tcase_add_loop_test(tests, a_closed_child_or_savepoint_undoes_only_its_own, 0, STATE_STORES);
+    sample_add_loop(tests, a_closed_child_or_savepoint_undoes_only_its_own, 0, STATE_STORES);
     tcase_add_test(tests, an_own_compensation_replaces_those_of_descendants);
     tcase_add_test(tests, an_open_child_that_rolls_back_undoes_its_subtree);
     tcase_add_test(tests, only_a_rollback_ends_the_top_level_from_inside);
-    tcase_add_loop_test(tests, parallel_children_compensate_only_their_own, 0, STATE_STORES);
+    sample_add_loop(tests, parallel_children_compensate_only_their_own, 0, STATE_STORES);
     tcase_add_test(tests, a_timeout_compensates_while_the_application_sleeps);
     tcase_add_loop_test(tests, waiting_for_the_parent_is_an_error_that_names_the_cause, 0,
                         DATABASES);
     tcase_add_loop_test(tests, waiting_for_a_stranger_is_no_error, 0, DATABASES);
-    tcase_add_loop_test(tests, a_lock_outlasts_the_child_until_it_is_compensated, 0, STATE_STORES);
+    sample_add_loop(tests, a_lock_outlasts_the_child_until_it_is_compensated, 0, STATE_STORES);
     tcase_add_test(tests, a_compensation_that_fails_inside_dooms_the_top_level);
-    tcase_add_loop_test(tests, a_real_action_waits_for_the_commit, 0, STATE_STORES);
+    sample_add_loop(tests, a_real_action_waits_for_the_commit, 0, STATE_STORES);
     tcase_add_test(tests, bad_requests_are_refused_at_once);
     add_ending_tests(suite);
     return suite;

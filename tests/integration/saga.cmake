@@ -12,6 +12,7 @@ endfunction()
 
 tenon_saga_test(saga integration ${saga_sources} integration/saga_test.c integration/saga_command.c
                 integration/saga_http.c integration/saga_network.c)
+tenon_test_sampled(saga)
 tenon_saga_test(saga_cluster cluster ${saga_sources} integration/saga_cluster_test.c
                 integration/cluster_nodes.c)
 

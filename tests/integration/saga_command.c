@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "tests/integration/saga_fixture.h"
+#include "tests/support/sample.h"
 
 START_TEST(a_run_is_started_shown_signalled_and_purged)
 {
@@ -192,8 +193,7 @@ END_TEST
 
 void add_command_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, a_run_is_started_shown_signalled_and_purged, first_store,
-                        end_of_stores);
+    sample_add_loop(tests, a_run_is_started_shown_signalled_and_purged, first_store, end_of_stores);
     tcase_add_test(tests, mistakes_are_named);
     tcase_add_test(tests, steps_run_through_odbc);
     tcase_add_test(tests, a_terminal_sees_each_step);

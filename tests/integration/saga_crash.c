@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "tests/integration/saga_fixture.h"
+#include "tests/support/sample.h"
 
 /* Resumes until the dead owner has been noticed and the run has ended. */
 static void finish(const char *id)
@@ -152,14 +153,13 @@ END_TEST
 void add_crash_tests(TCase *tests)
 {
     int one_store = first_store + 1;
-    tcase_add_loop_test(tests, a_kill_anywhere_changes_nothing, first_store, end_of_stores);
-    tcase_add_loop_test(tests, savepoints_reproduce_the_textbook_history, first_store,
-                        end_of_stores);
+    sample_add_loop(tests, a_kill_anywhere_changes_nothing, first_store, end_of_stores);
+    sample_add_loop(tests, savepoints_reproduce_the_textbook_history, first_store, end_of_stores);
     tcase_add_loop_test(tests, a_rewind_does_not_repeat_what_it_cannot_undo, first_store,
                         one_store);
     tcase_add_loop_test(tests, a_rewind_leaves_failed_parts_failed, 0,
                         sizeof failed_parts / sizeof *failed_parts);
     tcase_add_loop_test(tests, the_background_compensates_an_orphan, first_store, one_store);
-    tcase_add_loop_test(tests, two_recoverers_double_nothing, first_store, end_of_stores);
+    sample_add_loop(tests, two_recoverers_double_nothing, first_store, end_of_stores);
     tcase_add_loop_test(tests, a_batch_resumes_at_its_cursor, first_store, one_store);
 }

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "tests/integration/saga_fixture.h"
+#include "tests/support/sample.h"
 
 #define GROUP(element, attributes, body) "<" element " " attributes ">" body "</" element ">"
 
@@ -185,10 +186,10 @@ END_TEST
 
 void add_engine_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, each_shape_leaves_its_trail, first_store, end_of_stores);
-    tcase_add_loop_test(tests, values_survive_the_store, first_store, end_of_stores);
-    tcase_add_loop_test(tests, a_run_outlives_its_file, first_store, end_of_stores);
-    tcase_add_loop_test(tests, branches_run_at_once, first_store, end_of_stores);
+    sample_add_loop(tests, each_shape_leaves_its_trail, first_store, end_of_stores);
+    sample_add_loop(tests, values_survive_the_store, first_store, end_of_stores);
+    sample_add_loop(tests, a_run_outlives_its_file, first_store, end_of_stores);
+    sample_add_loop(tests, branches_run_at_once, first_store, end_of_stores);
     tcase_add_loop_test(tests, a_handler_is_waited_for_and_retried, first_store, first_store + 1);
-    tcase_add_loop_test(tests, the_background_keeps_deadlines, first_store, end_of_stores);
+    sample_add_loop(tests, the_background_keeps_deadlines, first_store, end_of_stores);
 }

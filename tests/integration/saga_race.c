@@ -1,5 +1,6 @@
 /* Several processes at one run. */
 #include "tests/integration/saga_fixture.h"
+#include "tests/support/sample.h"
 
 #define GATED                                                                                   \
     "<action name='gated' resource='a'><sql>UPDATE gate SET passes = passes + 1</sql></action>" \
@@ -104,10 +105,10 @@ END_TEST
 
 void add_race_tests(TCase *tests)
 {
-    tcase_add_loop_test(tests, cancelling_a_held_step_leaves_no_trace_of_it, first_store,
-                        end_of_stores);
-    tcase_add_loop_test(tests, starting_one_id_at_once_runs_it_once, first_store, end_of_stores);
-    tcase_add_loop_test(tests, a_live_run_is_left_alone_and_gets_its_signal, first_store,
-                        end_of_stores);
+    sample_add_loop(tests, cancelling_a_held_step_leaves_no_trace_of_it, first_store,
+                    end_of_stores);
+    sample_add_loop(tests, starting_one_id_at_once_runs_it_once, first_store, end_of_stores);
+    sample_add_loop(tests, a_live_run_is_left_alone_and_gets_its_signal, first_store,
+                    end_of_stores);
     tcase_add_loop_test(tests, a_deadline_ends_a_blocked_step, first_store, first_store + 1);
 }

@@ -212,5 +212,5 @@ void conformance_add_tests(const struct arrangement *arrangement)
         return;
     }
     tcase_set_timeout(arrangement->tests, (double)(120 + kills * SECONDS_FOR_A_KILL));
-    conformance_add(arrangement, no_transfer_is_split_lost_or_stuck, 0);
+    conformance_add_costly(arrangement, no_transfer_is_split_lost_or_stuck, 0);
 }

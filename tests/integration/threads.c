@@ -2,6 +2,7 @@
 #include <pthread.h>
 
 #include "tests/support/bank.h"
+#include "tests/support/sample.h"
 #include "tests/support/wait.h"
 
 enum {
@@ -115,6 +116,9 @@ Suite *test_suite(void)
     Suite *suite = suite_create("threads");
     for (enum backend backend = MARIADB; backend <= POSTGRESQL && bank_covers(backend); backend++) {
         for (enum log_place log = LOG_IN_FILE; log <= LOG_ON_BACKEND; log++) {
+            if (!sample_takes((backend == MARIADB) == (log == LOG_ON_BACKEND))) {
+                continue;
+            }
             TCase *tests = bank_case(suite, bank_name(backend, log), backend);
             int number = bank_number(backend, log);
             bank_add(tests, threads_transfer_between_the_same_accounts, number);

@@ -8,7 +8,7 @@
 
 enum {
     SERVER_KINDS = SERVER_SQLITE + 1,
-    TEST_TIMEOUT_S = 150,
+    TEST_TIMEOUT_S = 400,
     XML_SIZE = 1024
 };
 

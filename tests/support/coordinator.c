@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "tests/support/bank.h"
+#include "tests/support/wait.h"
 #include "tm/base/crash_point.h"
 
 /* Keeps TX codes apart from the exit statuses of a failed assertion or a sanitizer. */
@@ -86,6 +87,15 @@ int coordinator_transfer(long id)
     int result = tx_commit();
     assert_tx(tx_close(), TX_OK);
     return result;
+}
+
+_Noreturn int coordinator_recover_until_killed(long unused)
+{
+    (void)unused;
+    assert_tx(tx_open(), TX_OK);
+    for (long started = now_ms();;) {
+        keep_waiting(started, "recovery to reach its crash point");
+    }
 }
 
 static const char *_Atomic disturbed_point;

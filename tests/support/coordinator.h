@@ -21,6 +21,9 @@ void coordinator_kill(pid_t coordinator);
  */
 int coordinator_transfer(long id);
 
+/* A `work` for the crash points of recovery: tx_open, and then waiting. */
+_Noreturn int coordinator_recover_until_killed(long unused);
+
 /* Calls `action` in this process the next time that any thread reaches the point. */
 void disturb_at(const char *point, void (*action)(void));
 bool was_disturbed(void);

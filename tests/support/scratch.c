@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 
 static struct path root = {"/tmp/tenon-test.XXXXXX"};
 static void (*before_close)(void);
@@ -21,6 +22,18 @@ void scratch_open(void)
     if (mkdtemp(root.text) == NULL || chmod(root.text, 0711) != 0) {
         die(root.text);
     }
+}
+
+void scratch_open_in_memory(void)
+{
+    const unsigned long long room_needed = 2ULL << 30;
+    struct statvfs memory;
+    if (getenv("TENON_TEST_DURABLE") == NULL && statvfs("/dev/shm", &memory) == 0 &&
+        (memory.f_flag & (ST_RDONLY | ST_NOEXEC)) == 0 &&
+        (unsigned long long)memory.f_bavail * memory.f_frsize >= room_needed) {
+        root = (struct path){"/dev/shm/tenon-test.XXXXXX"};
+    }
+    scratch_open();
 }
 
 static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *walk)

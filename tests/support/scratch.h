@@ -6,7 +6,12 @@ struct path {
     char text[256];
 };
 
+/* On disk, as benchmarks need. */
 void scratch_open(void);
+
+/* Where a sync costs nothing, unless TENON_TEST_DURABLE is set or /dev/shm has little room. */
+void scratch_open_in_memory(void);
+
 void scratch_close(void);
 
 /* Has scratch_close call `clean_up` first, for what all test cases share. There is room for one. */

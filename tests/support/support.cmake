@@ -21,3 +21,8 @@ endfunction()
 
 tenon_test(support SOURCES support/support_test.c LIBRARIES tenon_test_support LABELS integration)
 tenon_test_on_mysql(support)
+
+tenon_test(sanitizer SOURCES support/sanitizer_test.c LIBRARIES tenon_test_support LABELS unit)
+if(NOT TENON_SANITIZE STREQUAL "address,undefined")
+  set_tests_properties(sanitizer PROPERTIES DISABLED ON)
+endif()

@@ -7,3 +7,4 @@ tenon_test(adapter_mysql_xa SOURCES unit/adapter_mysql_xa.c
 
 tenon_test(adapter_socket SOURCES unit/adapter_socket.c
            ${PROJECT_SOURCE_DIR}/rm-adapters/common/socket.c LABELS unit)
+tenon_test_in_one_process(adapter_mysql_xa)

@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 #include <xxhash.h>
 
+#include "tests/support/sample.h"
 #include "tests/unit/tx_support.h"
 #include "tm/log/file_store.h"
 #include "tm/log/identity.h"
@@ -90,7 +91,8 @@ START_TEST(one_stuck_branch_outlasts_a_million_commits_in_one_small_file)
     install((struct setup){0});
     expect(installation_open(config_file.text, &installation), TENON_OK);
     struct store *store = installation->files;
-    for (int i = 0; i <= 1000000; i++) {
+    int commits = sample_takes(false) ? 1000000 : 20000;
+    for (int i = 0; i <= commits; i++) {
         expect(store_issue(store, NULL, &id), TENON_OK);
         expect(store->ops->write(store, NULL, &id, "a,b"), WRITE_DONE);
         if (i == 0) {

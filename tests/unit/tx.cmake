@@ -6,6 +6,7 @@ foreach(name xid machine tx_states tx_results tx_protocol tx_enlist tx_host log_
              log_folder recovery_crash recovery_pass recovery_rows)
   tenon_test(${name} SOURCES unit/${name}_test.c LIBRARIES tenon_test_core LABELS unit)
 endforeach()
+tenon_test_sampled(log_folder)
 add_dependencies(test_recovery_rows tenon-sqlite)
 foreach(name tx_delivery tx_timeout tx_threads)
   tenon_test(${name} SOURCES unit/${name}_test.c LIBRARIES tenon_test_core LABELS unit threads)
