@@ -163,6 +163,36 @@ START_TEST(a_coordinator_that_recovery_overtakes_succeeds_and_leaves_the_row_ret
 }
 END_TEST
 
+static int run_statement(struct store *store, struct link *links, void *text)
+{
+    return (int)sql_run(row_store_link(store, links), &(struct sql){.text = text});
+}
+
+static void recover_and_hide_the_table(const char *point)
+{
+    recover_at_the_decision(point);
+    if (strcmp(point, "commit.decided") == 0) {
+        expect(with_table(run_statement, "ALTER TABLE tenon_decision RENAME TO away"),
+               TENON_SQL_OK);
+    }
+}
+
+START_TEST(an_overtaken_coordinator_that_cannot_read_its_row_reports_no_damage)
+{
+    install_with_tables();
+    expect(tx_open(), TX_OK);
+    crash_point_set_hook(recover_and_hide_the_table);
+    expect(tx_begin(), TX_OK);
+    expect(tx_commit(), TX_HAZARD);
+    ck_assert_int_eq(tenon_last_outcome(), TENON_OUTCOME_PENDING);
+    expect(tx_close(), TX_OK);
+
+    expect(with_table(run_statement, "ALTER TABLE away RENAME TO tenon_decision"), TENON_SQL_OK);
+    ck_assert_uint_eq(recover()->note_count, 0);
+    assert_committed(1);
+}
+END_TEST
+
 static tenon_sql_status deny_vaguely(tenon_session *session, const tenon_statement *statement,
                                      uint64_t *rows)
 {
@@ -198,6 +228,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, a_decision_that_needed_a_second_try_is_retired);
     tcase_add_test(tests,
                    a_coordinator_that_recovery_overtakes_succeeds_and_leaves_the_row_retired);
+    tcase_add_test(tests, an_overtaken_coordinator_that_cannot_read_its_row_reports_no_damage);
     tcase_add_test(tests, a_note_may_be_written_twice_through_a_driver_with_vague_errors);
     return suite;
 }

@@ -83,8 +83,11 @@ static int check_phase_two(const struct run *run, size_t index, int result)
         return result;
     }
     result = confirm_gone(link_of(run, index), &completion->branches[index].xid, result);
-    if (result == XAER_NOTA && is_commit && !branch->was_asked && ops->was_recovered != NULL) {
-        branch->was_asked = ops->was_recovered(completion->store, run->links, &completion->id);
+    /* Recovery may have committed it. Until the store can say, that is no sign of damage. */
+    if (result == XAER_NOTA && is_commit && !branch->was_asked && ops->was_recovered != NULL &&
+        ops->was_recovered(completion->store, run->links, &completion->id, &branch->was_asked) !=
+            TENON_OK) {
+        return XA_RETRY;
     }
     return result;
 }

@@ -185,14 +185,17 @@ static enum verdict find_out(struct store *store, struct link *links, const stru
     return VERDICT_ABORT;
 }
 
-static bool was_recovered(struct store *store, struct link *links, const struct txid *id)
+static int was_recovered(struct store *store, struct link *links, const struct txid *id, bool *was)
 {
     struct link *link = row_store_link(store, links);
     struct txid_text key = txid_format(id);
     struct sql recovered = {.text = "SELECT 1 FROM tenon_decision WHERE id = ? AND recoveries > 0",
                             .parameters = {key.text}};
-    return link_open(link) == XA_OK && sql_run(link, &recovered) == TENON_SQL_OK &&
-           recovered.rows > 0;
+    if (link_open(link) != XA_OK || sql_run(link, &recovered) != TENON_SQL_OK) {
+        return TENON_ELOG;
+    }
+    *was = recovered.rows > 0;
+    return TENON_OK;
 }
 
 /* Adds `id`, unless it is NULL, and deletes the batch if it has reached `enough` rows. */

@@ -90,8 +90,9 @@ struct store_ops {
                                const char *resources);
     /* Learns the outcome of its own write after a lost reply. Only the row store needs it. */
     enum verdict (*find_out)(struct store *store, struct link *links, const struct txid *id);
-    /* Whether recovery has delivered this live coordinator's decision. NULL if it never does. */
-    bool (*was_recovered)(struct store *store, struct link *links, const struct txid *id);
+    /* Sets whether recovery has delivered this live coordinator's decision. NULL if it never does.
+     */
+    int (*was_recovered)(struct store *store, struct link *links, const struct txid *id, bool *was);
     /* Drops a decision whose branches are all finished. It takes effect later, in a batch. */
     void (*drop)(struct store *store, struct link *links, const struct txid *id);
     /* Applies those drops now. NULL if `destroy` can do that without links. */
