@@ -32,7 +32,8 @@ char *sql_text_join(const tenon_statement *statement, bool numbered)
     }
     char *end = stpcpy(text, statement->text[0]);
     for (size_t i = 1; i <= statement->parameter_count; i++) {
-        end = numbered ? end + snprintf(end, MARKER_SIZE, " $%zu ", i) : stpcpy(end, " ? ");
+        /* No space before a '?': to MySQL "1--?" is a subtraction, and "1-- ?" has a comment. */
+        end = numbered ? end + snprintf(end, MARKER_SIZE, " $%zu ", i) : stpcpy(end, "? ");
         end = stpcpy(end, statement->text[i]);
     }
     return text;
