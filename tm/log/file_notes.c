@@ -67,7 +67,8 @@ static bool parse(const char *fields, struct note *note)
     memcpy(id.text, fields, TXID_LENGTH);
     id.text[TXID_LENGTH] = '\0';
     (void)snprintf(note->resource, sizeof note->resource, "%s", fields + TXID_LENGTH + 1);
-    return txid_parse(id.text, &note->id);
+    /* The resource becomes part of a path when the note is dropped. */
+    return txid_parse(id.text, &note->id) && strchr(note->resource, '/') == NULL;
 }
 
 struct reading {

@@ -163,6 +163,11 @@ static int find_newest(struct ledger *ledger, const unsigned char *image, size_t
     if (ledger->last.number == 0) {
         return fail(TENON_ELOG, "it is damaged: no frame is intact");
     }
+    /* The next numbers would wrap round, and their frames would count as old. */
+    if (ledger->last.number > INT64_MAX) {
+        return fail(TENON_ELOG, "it is damaged: no frame can be number %" PRIu64,
+                    ledger->last.number);
+    }
     if (size != (size_t)ledger->last.file_pages * LOG_PAGE || ledger->last.file_pages < MIN_PAGES) {
         return fail(TENON_ELOG, "it is damaged: it has %zu bytes, and should have %zu", size,
                     (size_t)ledger->last.file_pages * LOG_PAGE);
