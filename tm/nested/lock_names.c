@@ -41,6 +41,11 @@ struct lock *lock_names_find_or_add(const char *name)
     return &entry->lock;
 }
 
+size_t lock_names_count(void)
+{
+    return HASH_COUNT(named_locks);
+}
+
 void lock_names_remove(struct lock *lock)
 {
     struct named_lock *entry = (struct named_lock *)lock;

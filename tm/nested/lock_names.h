@@ -10,6 +10,7 @@ struct lock *lock_names_find(const char *name);
 /* NULL if memory runs out. */
 struct lock *lock_names_find_or_add(const char *name);
 
+size_t lock_names_count(void);
 void lock_names_remove(struct lock *lock);
 
 /* For a forked child: starts afresh, without visiting its parent's locks. */

@@ -344,7 +344,9 @@ enum lock_verdict lock_request_named(struct locker *locker, const char *name, en
         if (lock->claims == NULL) {
             unsettle(lock); /* so that a new one is removed if the request fails */
         }
-        verdict = request(locker, lock, mode, may_wait, before);
+        verdict = lock->claims == NULL && lock_names_count() > LOCK_MOST_NAMES
+                      ? LOCK_TOO_MANY
+                      : request(locker, lock, mode, may_wait, before);
     }
     leave_table();
     return verdict;

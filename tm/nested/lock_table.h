@@ -24,6 +24,11 @@ enum lock_mode {
     LOCK_MODE_EXCLUSIVE
 };
 
+enum {
+    LOCK_LONGEST_NAME = 1024,
+    LOCK_MOST_NAMES = 250000 /* held or waited for at once, in a process */
+};
+
 enum lock_verdict {
     LOCK_GRANTED,
     LOCK_WAITING,
@@ -31,6 +36,7 @@ enum lock_verdict {
     LOCK_DEADLOCK,         /* refused to break a cycle */
     LOCK_HELD_BY_ANCESTOR, /* who cannot run until the asker ends */
     LOCK_CANCELLED,
+    LOCK_TOO_MANY, /* names */
     LOCK_NO_MEMORY
 };
 

@@ -1,4 +1,6 @@
 /* A named lock is first won in this process's table, and then against the other processes. */
+#include <string.h>
+
 #include "tm/commit/context.h"
 #include "tm/nested/open.h"
 #include "tm/nested/tree.h"
@@ -85,6 +87,9 @@ int tenon_lock(const char *name, tenon_lock_mode mode, long timeout_ms)
 {
     if (name == NULL || name[0] == '\0') {
         return fail(TENON_EINVAL, "tenon_lock: the name is missing");
+    }
+    if (strnlen(name, LOCK_LONGEST_NAME + 1) > LOCK_LONGEST_NAME) {
+        return fail(TENON_ELIMIT, "tenon_lock: a name has at most %d bytes", LOCK_LONGEST_NAME);
     }
     if (mode != TENON_SHARED && mode != TENON_EXCLUSIVE) {
         return fail(TENON_EINVAL, "tenon_lock: %d is neither TENON_SHARED nor TENON_EXCLUSIVE",

@@ -168,6 +168,9 @@ int explain_refusal(struct node *node, enum lock_verdict verdict, const char *ki
                     "waiting for %s '%.200s' would be a deadlock: an ancestor holds it, and waits "
                     "for this subtransaction; it has to call tenon_lock_offer first",
                     kind, name);
+    case LOCK_TOO_MANY:
+        return fail(TENON_ELIMIT, "%s '%.200s' is one too many: a process holds at most %d", kind,
+                    name, LOCK_MOST_NAMES);
     case LOCK_CANCELLED:
         (void)node_check(node);
         return TENON_EROLLEDBACK;
