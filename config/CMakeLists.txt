@@ -11,10 +11,11 @@ endfunction()
 
 embed_schema(tenon)
 target_sources(tenon_core PRIVATE config.c resource.c suggest.c xml_error.c xml_file.c
-                                  xml_schema.c xml_text.c xml_value.c)
+                                  xml_scan.c xml_schema.c xml_text.c xml_value.c)
 embed_schema(workflows)
-target_sources(tenon_core PRIVATE workflow.c workflow_action.c workflow_check.c workflow_lexer.c
-                                  workflow_long.c workflow_node.c workflow_reader.c workflow_sql.c workflow_text.c)
+target_sources(tenon_core PRIVATE workflow.c workflow_action.c workflow_check.c workflow_columns.c
+                                  workflow_lexer.c workflow_long.c workflow_node.c workflow_reader.c
+                                  workflow_sql.c workflow_text.c)
 embed_schema(checkout)
 target_sources(tenon_core PRIVATE checkout.c dataset.c)
 target_compile_definitions(

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "config/xml_scan.h"
 #include "config/xml_text.h"
 
 extern const char checkout_xsd[];
@@ -36,19 +37,19 @@ char *checkout_attribute(const struct checkout_element *element, const char *nam
 }
 
 /* Keeps the first cause. The parser is not stopped, which would free text that is still in use. */
-static void refuse(struct pass *pass, const char *prefix, const char *cause)
+static void refuse(struct pass *pass, const char *cause)
 {
     if (cause != NULL && !pass->has_failed) {
         pass->has_failed = true;
         (void)xml_fail_line(pass->file, pass->parser != NULL ? pass->parser->input->line : 0,
-                            "%s%.*s", prefix, (int)strcspn(cause, "\n"), cause);
+                            "%.*s", (int)strcspn(cause, "\n"), cause);
     }
 }
 
 static void on_invalid(void *pass, xmlError *error)
 {
     if (error->level >= XML_ERR_ERROR) {
-        refuse(pass, "", error->message != NULL ? error->message : "out of memory");
+        refuse(pass, error->message != NULL ? error->message : "out of memory");
     }
 }
 
@@ -56,9 +57,10 @@ static void on_malformed(void *unused, xmlError *error)
 {
     const xmlParserCtxt *parser = error->ctxt;
     (void)unused;
-    if (parser != NULL && error->level >= XML_ERR_ERROR) {
-        refuse(parser->_private,
-               "not well-formed XML: ", error->message != NULL ? error->message : "out of memory");
+    struct pass *pass = parser != NULL ? parser->_private : NULL;
+    if (pass != NULL && !pass->has_failed && error->level >= XML_ERR_ERROR) {
+        pass->has_failed = true;
+        xml_fail_malformed(pass->file, error);
     }
 }
 
@@ -69,7 +71,7 @@ static void on_doctype(void *context, const xmlChar *name, const xmlChar *public
     (void)name;
     (void)public_id;
     (void)system_id;
-    refuse(pass, "", "a DOCTYPE is not allowed, nor are the entities it can declare; remove it");
+    refuse(pass, XML_NO_DOCTYPE);
     xmlStopParser(pass->parser);
 }
 
@@ -77,17 +79,19 @@ static void on_text(void *pass, const xmlChar *text, int length)
 {
     for (int i = 0; i < length; i++) {
         if (!IS_BLANK_CH(text[i])) {
-            refuse(pass, "", "stray text; a value belongs in the attribute \"edited\"");
+            refuse(pass, "stray text; a value belongs in the attribute \"edited\"");
         }
     }
 }
 
+/* The schema ignores a tab or line break around a keyword, so op="delete&#10;" has to be a delete.
+ */
 static char *copy_trimmed(const xmlChar *start, const xmlChar *end)
 {
-    while (start < end && *start == ' ') {
+    while (start < end && IS_BLANK_CH(*start)) {
         start++;
     }
-    while (start < end && end[-1] == ' ') {
+    while (start < end && IS_BLANK_CH(end[-1])) {
         end--;
     }
     return strndup((const char *)start, (size_t)(end - start));
@@ -106,15 +110,17 @@ static void on_start(void *context, const xmlChar *name, const xmlChar *prefix, 
     (void)defaulted;
     for (; count > 0 && element.count < CHECKOUT_MAX_ATTRIBUTES;
          count--, attributes += SAX_POINTERS) {
-        if (attributes[SAX_NAMESPACE] == NULL) {
+        if (attributes[SAX_VALUE_END] - attributes[SAX_VALUE] > CHECKOUT_MAX_VALUE_SIZE) {
+            refuse(pass, "a value has at most 8 MiB");
+        } else if (attributes[SAX_NAMESPACE] == NULL) {
             char *value = copy_trimmed(attributes[SAX_VALUE], attributes[SAX_VALUE_END]);
             element.names[element.count] = (const char *)attributes[SAX_NAME];
             element.values[element.count++] = value;
-            refuse(pass, "", value == NULL ? "out of memory" : NULL);
+            refuse(pass, value == NULL ? "out of memory" : NULL);
         }
     }
     if (!pass->has_failed && pass->visitor->on_start != NULL) {
-        refuse(pass, "", pass->visitor->on_start(pass->visitor->context, &element));
+        refuse(pass, pass->visitor->on_start(pass->visitor->context, &element));
     }
     while (element.count > 0) {
         free(element.values[--element.count]);
@@ -127,7 +133,7 @@ static void on_end(void *context, const xmlChar *name, const xmlChar *prefix, co
     (void)prefix;
     (void)uri;
     if (!pass->has_failed && pass->visitor->on_end != NULL) {
-        refuse(pass, "", pass->visitor->on_end(pass->visitor->context, (const char *)name));
+        refuse(pass, pass->visitor->on_end(pass->visitor->context, (const char *)name));
     }
 }
 
@@ -154,7 +160,7 @@ static bool run_pass(struct pass *pass, xmlSchemaValidCtxt *validator)
     parser->sax->serror = (xmlStructuredErrorFunc)on_malformed;
     pass->parser = parser;
     if ((validator != NULL && plug == NULL) || xmlParseDocument(parser) != 0) {
-        refuse(pass, "", "out of memory");
+        refuse(pass, "out of memory");
     }
     if (plug != NULL) {
         (void)xmlSchemaSAXUnplug(plug);
@@ -211,10 +217,8 @@ bool checkout_parse(const char *path, const struct checkout_visitor *visitor,
 {
     struct xml_file file = {.name = path, .error = error, .error_size = CONFIG_ERROR_SIZE};
     xml_start();
-    bool ok = xml_text_read(&file, CHECKOUT_MAX_FILE_SIZE) &&
-              (file.text[strspn(file.text, " \t\n")] != '\0' ||
-               xml_fail_line(&file, 1, "the file is empty")) &&
-              validate(&file) && run_pass(&(struct pass){.file = &file, .visitor = visitor}, NULL);
+    bool ok = xml_text_read(&file, CHECKOUT_MAX_FILE_SIZE) && xml_scan(&file) && validate(&file) &&
+              run_pass(&(struct pass){.file = &file, .visitor = visitor}, NULL);
     free(file.text);
     return ok;
 }

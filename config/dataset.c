@@ -102,7 +102,8 @@ bool read_dataset(struct reader *reader, const xmlNode *element)
         return false;
     }
     dataset->resource = config_find_resource(reader->config, dataset->resource_name);
-    bool ok = check_head(reader, element, dataset);
+    bool ok =
+        check_head(reader, element, dataset) && check_count(element, NULL, READER_MOST_COLUMNS);
     reader->definitions->dataset_count++;
     for (const xmlNode *child = element->children; ok && child != NULL; child = child->next) {
         if (child->type == XML_ELEMENT_NODE) {
@@ -165,7 +166,8 @@ bool read_change(struct reader *reader, const xmlNode *element, struct operation
                         "an update needs a <set>, an <add> or a <subtract>");
     }
     change->parts = reader_allocate(reader, count, sizeof *change->parts);
-    bool ok = change->parts != NULL && read_pattern(reader, element, "key", &change->key) &&
+    bool ok = change->parts != NULL && check_count(element, NULL, READER_MOST_COLUMNS) &&
+              read_pattern(reader, element, "key", &change->key) &&
               add_needs(reader, operation, &change->key);
     for (const xmlNode *child = element->children; ok && child != NULL; child = child->next) {
         ok = child->type != XML_ELEMENT_NODE || read_change_part(reader, child, change, operation);

@@ -126,6 +126,12 @@ static bool check_attributes(const struct xml_file *file, const xmlNode *element
                         "resource \"%s\": the driver mariadb needs \"host\" or \"socket\"",
                         resource);
     }
+    if (has(element, "host") && strchr(xml_attribute(element, "host"), '@') != NULL) {
+        return xml_fail(file, element, "host",
+                        "resource \"%s\": \"host\" takes no user or password; use \"user\" and "
+                        "password-env",
+                        resource);
+    }
     if (has(element, "password-env") && has(element, "password-file")) {
         return xml_fail(file, element, "password-file",
                         "resource \"%s\": give password-env or password-file, not both", resource);

@@ -55,7 +55,8 @@ static bool add_workflow(struct reader *reader, const xmlNode *element)
     }
     workflow->inputs =
         reader_allocate(reader, count_children(element, "input"), sizeof *workflow->inputs);
-    bool ok = workflow->inputs != NULL &&
+    bool ok = workflow->inputs != NULL && check_count(element, "input", READER_MOST_ITEMS) &&
+              check_count(element, "savepoint", WORKFLOW_MAX_NODES) &&
               reader_attribute(reader, element, "name", &workflow->name) &&
               reader_duration(element, "deadline", &workflow->deadline_ms);
     for (const xmlNode *child = element->children; ok && child != NULL; child = child->next) {
@@ -69,10 +70,18 @@ static bool read_all(struct reader *reader, const struct xml_file *files, const 
                      bool (*read)(struct reader *reader, const xmlNode *element))
 {
     bool ok = true;
+    size_t count = 0;
     for (size_t i = 0; i < reader->definitions->source_count; i++) {
         for (const xmlNode *child = files[i].root->children; ok && child != NULL;
              child = child->next) {
-            ok = !xml_is(child, name) || read(reader, child);
+            if (!xml_is(child, name)) {
+                continue;
+            }
+            reader->latest = child;
+            ok = ++count <= READER_MOST_DEFINITIONS
+                     ? read(reader, child)
+                     : xml_fail(&files[i], child, NULL, "there may be at most %d <%s> elements",
+                                READER_MOST_DEFINITIONS, name);
         }
     }
     return ok;
@@ -116,6 +125,11 @@ static bool open_source(struct reader *reader, const struct source *source, stru
                                                    reader->error, CONFIG_ERROR_SIZE);
     if (!ok) {
         return false;
+    }
+    reader->text_total += strlen(file->text);
+    if (reader->text_total > READER_MOST_TEXT) {
+        return xml_fail_line(file, 0, "the workflow files together are larger than %d MiB",
+                             READER_MOST_TEXT >> 20);
     }
     file->document->_private = file;
     struct source *kept = &reader->definitions->sources[reader->definitions->source_count++];

@@ -32,14 +32,51 @@ static bool read_url(struct reader *reader, const xmlNode *element, struct patte
     size_t scheme = strncmp(text, "https://", 8) == 0 ? 8 : 7;
     if (scheme == 7 && strncmp(text, "http://", 7) != 0) {
         cause = "must start with http:// or https://";
+    } else if (strchr("/?#", text[scheme]) != NULL) {
+        /* libcurl would skip a third slash, and take what follows as the host. */
+        cause = "has no host";
     } else if (text[scheme + strcspn(text + scheme, "@/?")] == '@') {
         cause = "must not hold a user or password; send a <header> with \"value-env\"";
     } else if (url->parameters.count > 0 && strpbrk(url->pieces[0] + scheme, "/?") == NULL) {
         cause = "can have parameters only after the host and port";
-    } else if (strchr(text, ' ') != NULL) {
-        cause = "holds a space; write %20";
+    } else if (strpbrk(text, " \t\r\n") != NULL || strstr(text, NO_BREAK_SPACE) != NULL) {
+        cause = "holds a space, a no-break space or a line break; write a space as %20";
     }
     return cause == NULL || xml_fail(file_of(element), element, "url", "the url %s", cause);
+}
+
+static bool is_header(const xmlNode *element, const char *name)
+{
+    return xmlStrcasecmp((const xmlChar *)xml_attribute(element, "name"), (const xmlChar *)name) ==
+           0;
+}
+
+static bool check_header(const xmlNode *element)
+{
+    const char *cause = NULL;
+    if (is_header(element, "Idempotency-Key") || is_header(element, "Tenon-Compensates") ||
+        is_header(element, "Content-Type") || is_header(element, "Content-Length") ||
+        is_header(element, "Transfer-Encoding")) {
+        cause = "is set by Tenon; remove it";
+    } else if ((is_header(element, "Authorization") || is_header(element, "Proxy-Authorization") ||
+                is_header(element, "Cookie")) &&
+               xml_attribute(element, "value") != NULL) {
+        cause = "needs \"value-env\": this file and the variables are stored with each run";
+    }
+    return cause == NULL || xml_fail(file_of(element), element, "name", "the header %s %s",
+                                     xml_attribute(element, "name"), cause);
+}
+
+static bool check_field(const xmlNode *element)
+{
+    const char *name = xml_attribute(element, "name");
+    for (const xmlNode *other = element->prev; other != NULL; other = other->prev) {
+        if (xml_is(other, "field") && xml_attribute_is(other, "name", name)) {
+            return xml_fail(file_of(element), element, "name", "field \"%.80s\" is given twice",
+                            name);
+        }
+    }
+    return true;
 }
 
 static bool read_part(struct reader *reader, const xmlNode *element, struct operation *operation)
@@ -56,7 +93,8 @@ static bool read_part(struct reader *reader, const xmlNode *element, struct oper
         return xml_fail(file_of(element), element, NULL,
                         "a GET has no body; put the value in the url");
     }
-    return reader_attribute(reader, element, "name", &part->name) &&
+    return (part->is_header ? check_header(element) : check_field(element)) &&
+           reader_attribute(reader, element, "name", &part->name) &&
            reader_attribute(reader, element, "value-env", &part->value_env) &&
            read_pattern(reader, element, "value", &part->value) &&
            add_needs(reader, operation, &part->value);
@@ -82,7 +120,7 @@ static bool read_http(struct reader *reader, const xmlNode *element, struct oper
     operation->http.method = "POST";
     operation->http.parts =
         reader_allocate(reader, count_children(element, NULL), sizeof *operation->http.parts);
-    bool ok = operation->http.parts != NULL &&
+    bool ok = operation->http.parts != NULL && check_count(element, NULL, READER_MOST_ITEMS) &&
               reader_attribute(reader, element, "method", &operation->http.method) &&
               read_url(reader, element, &operation->http.url) &&
               add_needs(reader, operation, &operation->http.url);
@@ -130,7 +168,7 @@ bool read_action(struct reader *reader, const xmlNode *element, struct action *a
     }
     action->attempts = attempts != NULL ? (int)strtol(attempts, NULL, 10) : 0;
     action->operations = reader_allocate(reader, count, sizeof *action->operations);
-    bool ok = action->operations != NULL &&
+    bool ok = action->operations != NULL && check_count(element, NULL, READER_MOST_ITEMS) &&
               reader_attribute(reader, element, "name", &action->name) &&
               xml_read_duration(file, element, "timeout", 1, CONFIG_MAX_DURATION_MS,
                                 &action->timeout_ms) &&

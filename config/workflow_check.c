@@ -61,6 +61,10 @@ static bool precedes(const struct node *sibling, unsigned position, const struct
 static bool is_bound(const struct workflow *workflow, const struct node *node, const char *name)
 {
     const struct node *frame = node->frame;
+    if (strcmp(name, WORKFLOW_INSTANCE) == 0 ||
+        (frame->parent != NULL ? binds(frame, name) : workflow_input(workflow, name) != NULL)) {
+        return true;
+    }
     for (; node != frame; node = node->parent) {
         unsigned position = 0;
         for (const struct node *sibling = node->parent->first_child; sibling != NULL;
@@ -71,8 +75,7 @@ static bool is_bound(const struct workflow *workflow, const struct node *node, c
             }
         }
     }
-    return strcmp(name, WORKFLOW_INSTANCE) == 0 ||
-           (frame->parent != NULL ? binds(frame, name) : workflow_input(workflow, name) != NULL);
+    return false;
 }
 
 static bool require(const struct workflow *workflow, const struct node *node, const char *attribute,
@@ -138,14 +141,18 @@ static bool check_variables(const struct workflow *workflow, const struct node *
            check_action(workflow, node, node->compensation, node->action);
 }
 
+/* A call's name is part of its steps' labels, which must differ. */
+static bool is_named(const struct node *node)
+{
+    return node->kind == NODE_CALL || xml_attribute(node->element, "name") != NULL;
+}
+
 static bool check_name(const struct workflow *workflow, const struct node *node)
 {
-    /* A call's name is part of its steps' labels, which must differ. */
-    bool is_named = node->kind == NODE_CALL || xml_attribute(node->element, "name") != NULL;
-    for (size_t i = node->frame->index + 1; is_named && i < node->index; i++) {
+    for (size_t i = node->frame->index + 1; i < node->index; i++) {
         const struct node *other = workflow->nodes[i];
-        if (other->frame == node->frame && strcmp(other->name, node->name) == 0 &&
-            (other->kind == NODE_CALL || xml_attribute(other->element, "name") != NULL)) {
+        if (other->frame == node->frame && strcmp(other->name, node->name) == 0 && is_named(node) &&
+            is_named(other)) {
             return xml_fail(file_of(node->element), node->element, "name",
                             "this workflow already has something called \"%s\"; give it another "
                             "\"name\"",
@@ -242,6 +249,25 @@ static bool warn_if_final(struct reader *reader, const struct node *node)
     return names_contain(warnings, reader->error) ||
            reader_add_name(reader, warnings,
                            reader_copy(reader, reader->error, strlen(reader->error)));
+}
+
+static size_t action_weight(const struct action *action)
+{
+    size_t weight = 0;
+    for (size_t i = 0; action != NULL && i < action->operation_count; i++) {
+        weight += 1 + action->operations[i].needs.count + action->operations[i].sets.count;
+    }
+    return weight;
+}
+
+size_t node_weight(const struct node *node)
+{
+    size_t weight = action_weight(node->action) + action_weight(node->compensation) +
+                    node->sets.count + node->condition.count + node->start.parameters.count;
+    for (size_t i = 0; i < node->with.count; i++) {
+        weight += 1 + node->with.items[i].value.parameters.count;
+    }
+    return weight;
 }
 
 bool check_workflow(struct reader *reader, const struct workflow *workflow)

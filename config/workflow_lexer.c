@@ -54,7 +54,10 @@ static size_t dollar_tag_length(const char *at)
 static const char *skip_dollar_quoted(const char *at)
 {
     size_t length = dollar_tag_length(at);
-    const char *closing = memmem(at + length, strlen(at + length), at, length);
+    const char *closing = strchr(at + length, '$');
+    while (closing != NULL && strncmp(closing, at, length) != 0) {
+        closing = strchr(closing + 1, '$');
+    }
     return closing != NULL ? closing + length : NULL;
 }
 
@@ -91,7 +94,9 @@ struct token sql_token(const char *start, const char *at, enum sql_rules rules)
         return make_token(TOKEN_BLANK, at, at + strcspn(at, "\n"));
     }
     if (at[0] == '/' && at[1] == '*') {
-        return make_token(TOKEN_BLANK, at, skip_block_comment(at, rules == RULES_POSTGRESQL));
+        bool is_run = rules == RULES_MYSQL && at[at[2] == 'M' ? 3 : 2] == '!';
+        return make_token(is_run ? TOKEN_EXECUTABLE : TOKEN_BLANK, at,
+                          skip_block_comment(at, rules == RULES_POSTGRESQL));
     }
     if (*at == '\'' || *at == '"') {
         return make_token(TOKEN_QUOTED, at, skip_quoted(at, *at, rules == RULES_MYSQL));

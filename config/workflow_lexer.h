@@ -19,7 +19,8 @@ enum token_kind {
     TOKEN_QUOTED, /* a string or an identifier */
     TOKEN_PARAMETER,
     TOKEN_SYMBOL,
-    TOKEN_UNCLOSED /* a quote or comment that never ends */
+    TOKEN_EXECUTABLE, /* a comment that MySQL or MariaDB runs */
+    TOKEN_UNCLOSED    /* a quote or comment that never ends */
 };
 
 struct token {

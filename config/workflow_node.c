@@ -6,7 +6,9 @@
 #include "config/xml_value.h"
 
 enum {
-    MOST_NODES_IN_ALL = 50000
+    MOST_NODES_IN_ALL = 50000,
+    MOST_WEIGHT = 20000, /* checking the variables takes time by its square */
+    MOST_WEIGHT_IN_ALL = 500000
 };
 
 struct builder {
@@ -14,6 +16,7 @@ struct builder {
     struct workflow *workflow;
     struct node *nodes[WORKFLOW_MAX_NODES];
     size_t depth;
+    size_t weight;
 };
 
 static bool read_children(struct builder *builder, const xmlNode *element, struct node *parent);
@@ -50,7 +53,7 @@ static bool read_with(struct reader *reader, const xmlNode *element, size_t spar
 {
     with->items =
         reader_allocate(reader, count_children(element, "with") + spare, sizeof *with->items);
-    bool ok = with->items != NULL;
+    bool ok = with->items != NULL && check_count(element, "with", READER_MOST_ITEMS);
     for (const xmlNode *child = element->children; ok && child != NULL; child = child->next) {
         if (!xml_is(child, "with")) {
             continue;
@@ -166,11 +169,8 @@ static bool read_after(struct reader *reader, struct node *node)
 
 static bool read_parallel(struct builder *builder, const xmlNode *element, struct node *node)
 {
-    if (count_children(element, NULL) > WORKFLOW_MAX_BRANCHES) {
-        return xml_fail(file_of(element), element, NULL, "<parallel> has at most %d children",
-                        WORKFLOW_MAX_BRANCHES);
-    }
-    bool ok = read_children(builder, element, node);
+    bool ok =
+        check_count(element, NULL, WORKFLOW_MAX_BRANCHES) && read_children(builder, element, node);
     for (struct node *child = node->first_child; ok && child != NULL; child = child->next) {
         ok = read_after(builder->reader, child);
     }
@@ -215,6 +215,7 @@ static struct node *add_node(struct builder *builder, const xmlNode *element)
                        workflow->name, WORKFLOW_MAX_NODES, MOST_NODES_IN_ALL);
         return NULL;
     }
+    builder->reader->latest = element;
     struct node *node = reader_allocate(builder->reader, 1, sizeof *node);
     if (node != NULL) {
         node->element = element;
@@ -272,6 +273,19 @@ static bool read_long(struct builder *builder, const xmlNode *element, struct no
     return last->next != NULL && read_long_actions(builder->reader, group);
 }
 
+static bool add_weight(struct builder *builder, const struct node *node)
+{
+    size_t weight = node_weight(node);
+    builder->weight += weight;
+    builder->reader->weight_total += weight;
+    return (builder->weight <= MOST_WEIGHT &&
+            builder->reader->weight_total <= MOST_WEIGHT_IN_ALL) ||
+           xml_fail(file_of(node->element), node->element, NULL,
+                    "workflow \"%s\" is too large: the limit is %d operations and uses of "
+                    "variables, counting an action for each step, and %d in all workflows",
+                    builder->workflow->name, MOST_WEIGHT, MOST_WEIGHT_IN_ALL);
+}
+
 static bool read_node(struct builder *builder, const xmlNode *element, struct node *node)
 {
     bool is_long = xml_is(element, "long");
@@ -294,7 +308,7 @@ static bool read_node(struct builder *builder, const xmlNode *element, struct no
         ok = check_settable(element, "sets", node->sets.items[i]);
     }
     node->end = builder->workflow->node_count;
-    return ok;
+    return ok && add_weight(builder, node);
 }
 
 static bool read_children(struct builder *builder, const xmlNode *element, struct node *parent)

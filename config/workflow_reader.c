@@ -17,8 +17,19 @@ struct allocation {
 void *reader_allocate(struct reader *reader, size_t count, size_t size)
 {
     /* The size of a file bounds `count`, so this cannot overflow. */
-    struct allocation *allocation = calloc(1, sizeof *allocation + count * size);
+    size_t bytes = sizeof(struct allocation) + count * size;
+    reader->memory_total += bytes;
+    if (reader->memory_total > READER_MOST_MEMORY && reader->latest != NULL) {
+        reader->is_exhausted = true;
+        (void)xml_fail(file_of(reader->latest), reader->latest, NULL,
+                       "the workflows are too large: with each call written out, they take more "
+                       "than %d MiB",
+                       READER_MOST_MEMORY >> 20);
+        return NULL;
+    }
+    struct allocation *allocation = calloc(1, bytes);
     if (allocation == NULL) {
+        reader->is_exhausted = true;
         (void)snprintf(reader->error, CONFIG_ERROR_SIZE, "out of memory");
         return NULL;
     }
@@ -89,6 +100,15 @@ bool reader_names(struct reader *reader, const xmlNode *element, const char *nam
     const char *text = xml_attribute(element, name);
     while (text != NULL && *(text += strspn(text, separators)) != '\0') {
         size_t length = strcspn(text, separators);
+        if (names->count == READER_MOST_ITEMS) {
+            return xml_fail(file_of(element), element, name, "\"%s\" lists at most %d names", name,
+                            READER_MOST_ITEMS);
+        }
+        if (memmem(text, length, NO_BREAK_SPACE, strlen(NO_BREAK_SPACE)) != NULL) {
+            return xml_fail(file_of(element), element, name,
+                            "\"%s\" needs plain spaces between its names: \"%.*s\"", name,
+                            length < 80 ? (int)length : 80, text);
+        }
         if (!reader_add_name(reader, names, reader_copy(reader, text, length))) {
             return false;
         }
@@ -109,6 +129,13 @@ size_t count_children(const xmlNode *element, const char *name)
         count += name != NULL ? xml_is(child, name) : child->type == XML_ELEMENT_NODE;
     }
     return count;
+}
+
+bool check_count(const xmlNode *element, const char *name, size_t most)
+{
+    return count_children(element, name) <= most ||
+           xml_fail(file_of(element), element, NULL, "<%s> has at most %zu %s%s", xml_name(element),
+                    most, name != NULL ? name : "children", name != NULL ? " elements" : "");
 }
 
 bool check_settable(const xmlNode *element, const char *attribute, const char *variable)

@@ -6,11 +6,22 @@
 #include "config/workflow.h"
 #include "config/xml_file.h"
 
+/* These bound the time and memory that loading takes. docs/limits.md lists them. */
+enum {
+    READER_MOST_TEXT = 4 << 20,     /* in all files */
+    READER_MOST_MEMORY = 64 << 20,  /* a called workflow takes its share again for each call */
+    READER_MOST_DEFINITIONS = 5000, /* of each kind */
+    READER_MOST_ITEMS = 256,        /* in an element's list of children or names */
+    READER_MOST_COLUMNS = 4096      /* rules and queries in a dataset, or parts of a change */
+};
+
 struct reader {
     const struct config *config;
     struct definitions *definitions;
     bool is_reload;
-    size_t node_total;
+    size_t node_total, weight_total, text_total, memory_total;
+    const xmlNode *latest; /* the definition or step that is being read */
+    bool is_exhausted;     /* an allocation has failed */
     char *error;
 };
 
@@ -38,6 +49,9 @@ bool reader_names(struct reader *reader, const xmlNode *element, const char *nam
 bool reader_add_name(struct reader *reader, struct names *names, const char *name);
 bool reader_duration(const xmlNode *element, const char *name, long *ms);
 size_t count_children(const xmlNode *element, const char *name); /* NULL counts them all */
+
+/* Refuses an element with more than `most` such children. */
+bool check_count(const xmlNode *element, const char *name, size_t most);
 
 /* Refuses the name of a variable that cannot be set. */
 bool check_settable(const xmlNode *element, const char *attribute, const char *variable);
@@ -75,6 +89,7 @@ bool read_dataset(struct reader *reader, const xmlNode *element);
 bool read_change(struct reader *reader, const xmlNode *element, struct operation *operation);
 bool read_nodes(struct reader *reader, struct workflow *workflow);
 bool read_long_actions(struct reader *reader, struct node *group);
+size_t node_weight(const struct node *node); /* the operations and variables to check in it */
 bool check_workflow(struct reader *reader, const struct workflow *workflow);
 
 #endif

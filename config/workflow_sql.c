@@ -1,18 +1,11 @@
-/* One <sql> element: its text cut at the parameters, and the names of the columns it selects. */
+/* One <sql> element: its resource, and its text cut at the parameters. */
 #include <stdlib.h>
 #include <string.h>
 
 #include "config/suggest.h"
-#include "config/workflow_lexer.h"
-#include "config/workflow_reader.h"
+#include "config/workflow_sql.h"
+#include "config/xml_scan.h"
 #include "config/xml_value.h"
-
-struct statement {
-    struct reader *reader;
-    const xmlNode *element;
-    const char *text;
-    enum sql_rules rules;
-};
 
 static bool refuse(const struct statement *statement, const char *cause, struct token token)
 {
@@ -20,47 +13,38 @@ static bool refuse(const struct statement *statement, const char *cause, struct 
                     token.text);
 }
 
-static struct token next_token(const struct statement *statement, struct token token)
-{
-    do {
-        token = sql_token(statement->text, token.text + token.length, statement->rules);
-    } while (token.kind == TOKEN_BLANK);
-    return token;
-}
-
-static struct token first_token(const struct statement *statement)
-{
-    return next_token(statement, (struct token){.text = statement->text});
-}
-
-static bool is_symbol(struct token token, char symbol)
-{
-    return token.kind == TOKEN_SYMBOL && *token.text == symbol;
-}
-
-/* `words` ends with NULL. */
-static bool is_one_of(struct token token, const char *const *words)
-{
-    for (; token.kind == TOKEN_WORD && *words != NULL; words++) {
-        if (strlen(*words) == token.length &&
-            xmlStrncasecmp((const xmlChar *)token.text, (const xmlChar *)*words,
-                           (int)token.length) == 0) {
-            return true;
-        }
-    }
-    return false;
-}
-
-static bool is_word(struct token token, const char *word)
-{
-    return is_one_of(token, (const char *const[]){word, NULL});
-}
-
 /* A marker of the server's own would take one of our values. */
 static bool is_foreign_marker(const struct statement *statement, struct token token)
 {
-    return statement->rules == RULES_POSTGRESQL ? token.kind == TOKEN_WORD && *token.text == '$'
-                                                : is_symbol(token, '?');
+    static const char *const starts[] = {
+        [RULES_MYSQL] = "?", [RULES_POSTGRESQL] = "$", [RULES_SQLITE] = "?$@#:"};
+    return (token.kind == TOKEN_WORD || token.kind == TOKEN_SYMBOL) &&
+           strchr(starts[statement->rules], *token.text) != NULL;
+}
+
+/* What is wrong with a token, or NULL. */
+static const char *find_fault(const struct statement *statement, struct token token)
+{
+    if (token.kind == TOKEN_UNCLOSED) {
+        return "this quote or comment never ends";
+    }
+    if (token.kind == TOKEN_EXECUTABLE) {
+        return "the server would run this comment; write it as plain SQL";
+    }
+    if (is_foreign_marker(statement, token)) {
+        return "write a parameter as :name, not";
+    }
+    /* To a server these are letters, so it would refuse the statement only in the midst of a run.
+     */
+    for (size_t i = 0; token.kind == TOKEN_WORD && i < token.length; i++) {
+        if (strncmp(token.text + i, NO_BREAK_SPACE, strlen(NO_BREAK_SPACE)) == 0) {
+            return "SQL needs plain spaces";
+        }
+        if (xml_is_curly_quote(token.text + i)) {
+            return "SQL needs straight quotes, not curly ones";
+        }
+    }
+    return NULL;
 }
 
 static bool check_opening(const struct statement *statement, struct token token)
@@ -69,13 +53,15 @@ static bool check_opening(const struct statement *statement, struct token token)
                                            "ABORT", "ROLLBACK", "SAVEPOINT", "RELEASE",
                                            "XA",    "PREPARE",  NULL};
     if (token.kind == TOKEN_END || is_symbol(token, ';')) {
-        return xml_fail(file_of(statement->element), statement->element, NULL, "<sql> is empty");
+        return xml_fail(file_of(statement->element), statement->element, NULL, "<%s> is empty",
+                        xml_name(statement->element));
     }
-    return !is_one_of(token, controls) ||
+    /* A <query> is a condition, which may well begin with a column called "start". */
+    return xml_is(statement->element, "query") || !is_one_of(token, controls) ||
            refuse(statement, "Tenon begins and ends an action's transaction; remove", token);
 }
 
-static bool split(const struct statement *statement, struct pattern *pattern)
+static bool split(struct statement *statement, struct pattern *pattern)
 {
     struct token token = first_token(statement);
     const char *piece = statement->text;
@@ -86,18 +72,17 @@ static bool split(const struct statement *statement, struct pattern *pattern)
     }
     for (; token.kind != TOKEN_END && !is_symbol(token, ';');
          token = next_token(statement, token)) {
-        if (token.kind == TOKEN_UNCLOSED) {
-            return refuse(statement, "this quote or comment never ends", token);
-        }
-        if (is_foreign_marker(statement, token)) {
-            return refuse(statement, "write a parameter as :name, not", token);
+        const char *fault = find_fault(statement, token);
+        if (fault != NULL) {
+            return refuse(statement, fault, token);
         }
         end = token.text + token.length;
         if (token.kind != TOKEN_PARAMETER) {
             continue;
         }
         if (pattern->parameters.count == WORKFLOW_MAX_PARAMETERS) {
-            return refuse(statement, "the statement has too many parameters", token);
+            return xml_fail(file_of(statement->element), statement->element, NULL,
+                            "a statement has at most %d parameters", WORKFLOW_MAX_PARAMETERS);
         }
         if (!pattern_extend(statement->reader, pattern, piece, (size_t)(token.text - piece),
                             token.text + 1)) {
@@ -109,74 +94,8 @@ static bool split(const struct statement *statement, struct pattern *pattern)
     if (token.kind != TOKEN_END) {
         return refuse(statement, "give each statement an <sql> of its own", token);
     }
+    statement->tail = end;
     return pattern_extend(statement->reader, pattern, piece, (size_t)(end - piece), NULL);
-}
-
-/* The next token that is not inside parentheses; ')' stands for all that they hold. */
-static struct token next_outer_token(const struct statement *statement, struct token token)
-{
-    int depth = 0;
-    do {
-        token = next_token(statement, token);
-        depth += is_symbol(token, '(') - is_symbol(token, ')');
-    } while (depth > 0 && token.kind != TOKEN_END);
-    return token;
-}
-
-/* The word after which the result's columns are listed, or the end. */
-static struct token find_column_list(const struct statement *statement)
-{
-    static const char *const verbs[] = {"INSERT", "UPDATE", "DELETE", "REPLACE",
-                                        "MERGE",  "CREATE", NULL};
-    struct token token = first_token(statement);
-    bool writes = false;
-    while (token.kind != TOKEN_END && !is_word(token, writes ? "RETURNING" : "SELECT")) {
-        writes |= is_one_of(token, verbs);
-        token = next_outer_token(statement, token);
-    }
-    return token;
-}
-
-/* Takes the `last` token of a column as its name if it is the column itself, or an alias. */
-static bool add_column(const struct statement *statement, struct token before, struct token last,
-                       bool is_plain, struct names *columns)
-{
-    static const char *const keywords[] = {"NULL", "TRUE", "FALSE", "END", NULL};
-    size_t quote = last.kind == TOKEN_QUOTED && (*last.text == '"' || *last.text == '`');
-    size_t length = last.length - 2 * quote;
-    bool is_name = (last.kind == TOKEN_WORD || quote > 0) && length > 0 &&
-                   variable_length(last.text + quote) == length && !is_one_of(last, keywords);
-    if (!is_name || !(is_plain || is_word(before, "AS") || is_symbol(before, ')'))) {
-        return true;
-    }
-    return reader_add_name(statement->reader, columns,
-                           reader_copy(statement->reader, last.text + quote, length));
-}
-
-static bool find_columns(const struct statement *statement, struct names *columns)
-{
-    static const char *const clauses[] = {"FROM",  "INTO", "WHERE",     "GROUP",  "ORDER", "LIMIT",
-                                          "UNION", "FOR",  "INTERSECT", "EXCEPT", NULL};
-    struct token token = find_column_list(statement);
-    do {
-        struct token before = {.text = ""};
-        struct token last = before;
-        bool is_plain = true; /* so far "column" or "table.column" */
-        size_t count = 0;
-        while ((token = next_outer_token(statement, token)).kind != TOKEN_END &&
-               !is_symbol(token, ',') && !is_symbol(token, ';') &&
-               (!is_one_of(token, clauses) || is_word(last, "DISTINCT") || is_symbol(last, '.'))) {
-            if (count > 0 || !is_word(token, "DISTINCT")) {
-                is_plain &= is_symbol(token, '.') == (count++ % 2 == 1);
-                before = last;
-                last = token;
-            }
-        }
-        if (!add_column(statement, before, last, is_plain, columns)) {
-            return false;
-        }
-    } while (is_symbol(token, ','));
-    return true;
 }
 
 /* The name of the resource's dialect; it runs up to a ';' or the end. */
@@ -206,6 +125,19 @@ static bool same_pattern(const struct pattern *left, const struct pattern *right
     return same;
 }
 
+/* What MySQL takes for a last comment may be PostgreSQL's "# 1 WHERE ...", and the other way round.
+ */
+static bool is_tail_blank_to_all(struct statement statement)
+{
+    for (statement.rules = 0; statement.rules < RULES_COUNT; statement.rules++) {
+        struct token token = next_token(&statement, (struct token){.text = statement.tail});
+        if (token.kind != TOKEN_END && !is_symbol(token, ';')) {
+            return false;
+        }
+    }
+    return true;
+}
+
 /* Where the dialect shows only on connecting, all those that can read the text have to agree. */
 static bool split_in_any_dialect(struct statement *statement, bool must_agree,
                                  struct pattern *pattern)
@@ -213,16 +145,22 @@ static bool split_in_any_dialect(struct statement *statement, bool must_agree,
     struct statement trial = *statement;
     for (trial.rules = 0; trial.rules < RULES_COUNT; trial.rules++) {
         struct pattern found = {0};
-        if (!split(&trial, &found)) {
+        bool is_readable = split(&trial, &found);
+        if (trial.reader->is_exhausted) {
+            return false;
+        }
+        if (!is_readable) {
             continue;
         }
         if (pattern->pieces == NULL) {
             *pattern = found;
             *statement = trial;
-        } else if (must_agree && !same_pattern(pattern, &found)) {
-            return xml_fail(file_of(statement->element), statement->element, NULL,
-                            "databases differ on where this statement's parameters are; give the "
-                            "resource a \"dialect\"");
+        }
+        if (must_agree && (!same_pattern(pattern, &found) || !is_tail_blank_to_all(trial))) {
+            return xml_fail(
+                file_of(statement->element), statement->element, NULL,
+                "databases differ on where this statement's parameters or comments are; "
+                "give the resource a \"dialect\"");
         }
     }
     return pattern->pieces != NULL;

@@ -6,24 +6,15 @@
 #include <stdio.h>
 #include <string.h>
 
-static const char *skip_past(const char *text, const char *end)
-{
-    const char *found = strstr(text, end);
-    return found != NULL ? found + strlen(end) : text + strlen(text);
-}
+#include "config/xml_scan.h"
 
 /* The text just after the '<' of the next start tag. */
 static const char *next_start_tag(const char *text)
 {
     for (;;) {
-        text = skip_past(text, "<");
-        if (strncmp(text, "!--", 3) == 0) {
-            text = skip_past(text + 3, "-->");
-        } else if (*text == '!') {
-            text = skip_past(text, "]]>");
-        } else if (*text == '?') {
-            text = skip_past(text, "?>");
-        } else if (*text != '/') {
+        const char *markup = strchrnul(text, '<');
+        text = xml_skip_non_tag(markup);
+        if (text == markup && (*text == '\0' || *++text != '/')) {
             return text;
         }
     }
@@ -58,10 +49,10 @@ static const char *find_attribute(const char *tag, const char *name)
             return at;
         }
         at += strcspn(at, "\"'");
-        if (*at == '\0') {
+        if (*at == '\0' || (at = strchr(at + 1, *at)) == NULL) {
             return tag;
         }
-        at = skip_past(at + 1, *at == '"' ? "\"" : "'");
+        at++;
     }
 }
 
@@ -74,6 +65,21 @@ long xml_line_at(const char *text, const char *position)
     return line;
 }
 
+/* A message that quotes one of these would look like nonsense. */
+static void point_out_invisible(char *message, size_t size)
+{
+    static const char *const characters[][2] = {{NO_BREAK_SPACE, "a no-break space, U+00A0"},
+                                                {"\xE2\x80\xAF", "a no-break space, U+202F"},
+                                                {"\xE2\x80\x8B", "a zero-width space, U+200B"},
+                                                {"\xEF\xBB\xBF", "a byte-order mark, U+FEFF"}};
+    for (size_t i = 0; i < sizeof characters / sizeof *characters; i++) {
+        size_t used = strlen(message);
+        if (strstr(message, characters[i][0]) != NULL) {
+            (void)snprintf(message + used, size - used, " (the text holds %s)", characters[i][1]);
+        }
+    }
+}
+
 __attribute__((format(printf, 3, 0))) static void
 write_error(const struct xml_file *file, long line, const char *format, va_list arguments)
 {
@@ -84,6 +90,7 @@ write_error(const struct xml_file *file, long line, const char *format, va_list 
                  : snprintf(file->error, file->error_size, "%.*s: ", longest, file->name);
     if (used > 0 && (size_t)used < file->error_size) {
         (void)vsnprintf(file->error + used, file->error_size - (size_t)used, format, arguments);
+        point_out_invisible(file->error + used, file->error_size - (size_t)used);
     }
     /* A quoted value can hold a line break, and the message goes into line-based logs. */
     for (char *at = file->error; *at != '\0'; at++) {

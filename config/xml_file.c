@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "config/xml_scan.h"
 #include "config/xml_text.h"
 
 struct parse {
@@ -61,6 +62,18 @@ static const char *describe(const xmlError *error)
     }
 }
 
+void xml_fail_malformed(const struct xml_file *file, const xmlError *error)
+{
+    const char *cause = describe(error);
+    if (error->code == XML_ERR_NO_MEMORY) {
+        (void)xml_fail_no_memory(file);
+        return;
+    }
+    cause = cause != NULL ? cause : "unexpected text";
+    (void)xml_fail_line(file, error->line, "not well-formed XML: %.*s", (int)strcspn(cause, "\n"),
+                        cause);
+}
+
 static void on_error(void *context, xmlError *error)
 {
     struct parse *parse = ((xmlParserCtxt *)context)->_private;
@@ -68,15 +81,11 @@ static void on_error(void *context, xmlError *error)
         return;
     }
     parse->failed = true;
-    const char *cause = describe(error);
-    if (cause == NULL) {
-        cause = "unexpected text";
-    }
-    xml_fail_line(parse->file, error->line, "not well-formed XML: %.*s", (int)strcspn(cause, "\n"),
-                  cause);
+    xml_fail_malformed(parse->file, error);
 }
 
-/* Runs before any of the DOCTYPE's declarations are read. */
+/* Runs before any of the DOCTYPE's declarations are read. xml_scan has refused all but those that
+ * malformed text hides from it. */
 static void on_doctype(void *context, const xmlChar *name, const xmlChar *public_id,
                        const xmlChar *system_id)
 {
@@ -86,15 +95,14 @@ static void on_doctype(void *context, const xmlChar *name, const xmlChar *public
     xmlParserCtxt *parser = context;
     struct parse *parse = parser->_private;
     parse->failed = true;
-    xml_fail_line(parse->file, parser->input->line,
-                  "a DOCTYPE is not allowed, nor are the entities it can declare; remove it");
+    xml_fail_line(parse->file, parser->input->line, XML_NO_DOCTYPE);
     xmlStopParser(parser);
 }
 
 static bool parse_text(struct xml_file *file)
 {
-    if (file->text[strspn(file->text, " \t\n")] == '\0') {
-        return xml_fail_line(file, 1, "the file is empty");
+    if (!xml_scan(file)) {
+        return false;
     }
     xmlParserCtxt *parser = xmlNewParserCtxt();
     if (parser == NULL) {
@@ -104,6 +112,8 @@ static bool parse_text(struct xml_file *file)
     parser->_private = &parse;
     parser->sax->serror = (xmlStructuredErrorFunc)on_error;
     parser->sax->internalSubset = on_doctype;
+    parser->sax->comment = NULL;
+    parser->sax->processingInstruction = NULL;
     file->document = xmlCtxtReadDoc(parser, (const xmlChar *)file->text, NULL, NULL,
                                     XML_PARSE_NONET | XML_PARSE_NOCDATA | XML_PARSE_IGNORE_ENC);
     xmlFreeParserCtxt(parser);
@@ -122,8 +132,11 @@ static bool find_absolute_path(struct xml_file *file)
     if (copy == NULL) {
         return xml_fail_no_memory(file);
     }
+    /* realpath sets errno even when it works, which would hide an earlier lack of memory. */
+    int before = errno;
     char *folder = realpath(dirname(copy), NULL);
     int cause = errno;
+    errno = folder != NULL ? before : cause;
     free(copy);
     if (folder == NULL) {
         char buffer[128];

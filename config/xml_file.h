@@ -10,6 +10,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#define NO_BREAK_SPACE "\xC2\xA0"
+
 struct xml_file {
     const char *name; /* as the user gave it; for messages */
     char *path;       /* absolute */
@@ -42,6 +44,9 @@ bool xml_fail_line(const struct xml_file *file, long line, const char *format, .
     __attribute__((format(printf, 3, 4)));
 
 bool xml_fail_no_memory(const struct xml_file *file);
+
+/* For an error of libxml2's parser. */
+void xml_fail_malformed(const struct xml_file *file, const xmlError *error);
 
 /* The line of `text` on which `position` lies, from 1. */
 long xml_line_at(const char *text, const char *position);

@@ -15,6 +15,7 @@ typedef bool declaration_test(xmlNode *declaration, void *argument);
 
 struct lookup {
     const char *key; /* the declaration's attribute that holds its name */
+    bool is_suggesting;
     struct suggestion suggestion;
 };
 
@@ -77,7 +78,9 @@ static bool has_wanted_name(xmlNode *declaration, void *argument)
     if (name == NULL) {
         return false;
     }
-    suggest_offer(&lookup->suggestion, name);
+    if (lookup->is_suggesting) {
+        suggest_offer(&lookup->suggestion, name);
+    }
     return strcmp(name, lookup->suggestion.wrong) == 0;
 }
 
@@ -86,7 +89,10 @@ static xmlNode *look_up(xmlNode *scope, const char *kind, const char *name, stru
 {
     lookup->key = strcmp(kind, "enumeration") == 0 ? "value" : "name";
     suggest_start(&lookup->suggestion, name);
-    return search(scope, kind, has_wanted_name, lookup);
+    lookup->is_suggesting = false;
+    xmlNode *found = search(scope, kind, has_wanted_name, lookup);
+    lookup->is_suggesting = true;
+    return found != NULL ? found : search(scope, kind, has_wanted_name, lookup);
 }
 
 static bool is_missing_from(xmlNode *declaration, void *element)
@@ -203,7 +209,10 @@ static void on_invalid(void *context, xmlError *error)
         sscanf(message, "Element '%*[^']', attribute '%63[^']", name) == 1) {
         rule = rule_for(validation->schema, element, name);
     }
-    if (rule != NULL) {
+    if (rule != NULL && strstr(name, "-env") != NULL) {
+        /* The secret itself may have been put where its variable's name belongs. */
+        xml_fail(validation->file, element, name, "\"%s\" is not valid: %s", name, rule);
+    } else if (rule != NULL) {
         xml_fail(validation->file, element, name, "%s=\"%.80s\" is not valid: %s", name,
                  xml_attribute(element, name), rule);
     } else {

@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+#include <sys/stat.h>
 
 enum {
     ENCODING_NAME_SIZE = 48,
@@ -28,10 +29,24 @@ static bool fail_reading(const struct xml_file *file)
                          strerror_r(errno, buffer, sizeof buffer));
 }
 
+static bool fail_as_too_large(const struct xml_file *file, size_t limit)
+{
+    return xml_fail_line(file, 0, "the file is larger than the limit of %zu MiB", limit >> 20);
+}
+
+/* A pipe has no size, and a file may grow, so the size is only where reading starts. */
 static bool read_stream(const struct xml_file *file, FILE *stream, size_t limit,
                         struct bytes *bytes)
 {
-    for (size_t capacity = FIRST_READ_SIZE;; capacity *= 2) {
+    struct stat status;
+    if (fstat(fileno(stream), &status) != 0) {
+        return fail_reading(file);
+    }
+    if (status.st_size > (off_t)limit) {
+        return fail_as_too_large(file, limit);
+    }
+    for (size_t capacity = (size_t)status.st_size + FIRST_READ_SIZE;; capacity *= 2) {
+        capacity = capacity <= limit ? capacity : limit + 1;
         char *larger = realloc(bytes->data, capacity + 1);
         if (larger == NULL) {
             return xml_fail_no_memory(file);
@@ -43,8 +58,7 @@ static bool read_stream(const struct xml_file *file, FILE *stream, size_t limit,
             return fail_reading(file);
         }
         if (bytes->size > limit) {
-            return xml_fail_line(file, 0, "the file is larger than the limit of %zu KiB",
-                                 limit / 1024);
+            return fail_as_too_large(file, limit);
         }
         if (bytes->size < capacity) {
             return true;
@@ -121,12 +135,19 @@ static char *unify_line_ends(char *text, const char *end)
 static bool convert(struct xml_file *file, const struct bytes *bytes, const char *encoding)
 {
     /* No encoding makes more than one character, of at most four bytes, from a byte. */
-    size_t room = bytes->size * 4;
+    size_t growth = strcasecmp(encoding, "UTF-8") == 0 ? 1 : 4;
+    if (bytes->size >= SIZE_MAX / growth) {
+        return xml_fail_no_memory(file);
+    }
+    size_t room = bytes->size * growth;
     file->text = malloc(room + 1);
     if (file->text == NULL) {
         return xml_fail_no_memory(file);
     }
     iconv_t converter = iconv_open("UTF-8", encoding);
+    if ((intptr_t)converter == -1 && errno == ENOMEM) {
+        return xml_fail_no_memory(file);
+    }
     if ((intptr_t)converter == -1) {
         return xml_fail_line(file, 1, "the encoding \"%s\" is not known; save the file as UTF-8",
                              encoding);

@@ -35,7 +35,7 @@ static const char *value_of(const xmlAttr *attribute)
  * spaces with it, which look the same as others. */
 static size_t space_length(const char *text)
 {
-    if (strncmp(text, "\xC2\xA0", 2) == 0) {
+    if (strncmp(text, NO_BREAK_SPACE, 2) == 0) {
         return 2;
     }
     return *text != '\0' && strchr(" \t\r\n", *text) != NULL ? 1 : 0;

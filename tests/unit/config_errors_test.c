@@ -68,6 +68,8 @@ static const struct mistake bodies[] = {
      "conninfo"},
     {WITH("driver='mariadb'\npassword='SECRET'"), 2, "password-env, or a file with password-file"},
     {WITH("driver='mariadb' host='h' password-env='SECRET' password-file='p'"), 1, "not both"},
+    {WITH("driver='mariadb' host='h' password-env='SECRET!'"), 1, "not the secret itself"},
+    {WITH("driver='mariadb' host='root:SECRET@h'"), 1, "takes no user or password"},
     {LOG RESOURCE "\n" RESOURCE, 2, "already a resource called \"air\""},
     {LOG SQLITE("a") "\n" SQLITE("b"), 2, "\"a\" and \"b\" both cannot prepare, so a crash"},
     {SQLITE("a") WITH("driver='odbc' connection='SECRET' dialect='other'"), 1, "cannot prepare"},
@@ -143,7 +145,7 @@ START_TEST(size_limit)
     memset(padded, '\n', sizeof padded);
     memcpy(padded + sizeof padded - sizeof text, text, sizeof text - 1);
     config_free(must_load(write_bytes(padded, sizeof padded - 1)));
-    must_refuse(write_bytes(padded, sizeof padded), 0, "larger than the limit of 1024 KiB");
+    must_refuse(write_bytes(padded, sizeof padded), 0, "larger than the limit of 1 MiB");
 }
 END_TEST
 

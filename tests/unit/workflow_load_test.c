@@ -11,6 +11,7 @@
 /* The body starts on line 3; the statement that needs :x is on line 2. */
 #define FLOW(body) ACTIONS "<workflow name='w'>" body "</workflow>"
 #define STEP(name, more) "<step name='" name "' action='do' " more "/>"
+#define CALL(parts) "<action name='a'><http url='http://localhost/'>" parts "</http></action>"
 #define GET "<step name='get' action='get'/>"
 #define USE(more) "<step name='use' action='use' " more "/>"
 
@@ -96,6 +97,11 @@ static const struct {
     {"<action name='a'><http url='ftp://localhost/'/></action>", 1, "must start with http"},
     {"<action name='a'><http url='http://:host/'/></action>", 1, "only after the host"},
     {"<action name='a'><http url='http://u:p@localhost/'/></action>", 1, "user or password"},
+    {"<action name='a'><http url='http:///:host'/></action>", 1, "has no host"},
+    {"<action name='a'><http url='http://localhost/a&#10;b'/></action>", 1, "a line break"},
+    {CALL("<header name='content-length' value=':n'/>"), 1, "is set by Tenon"},
+    {CALL("<header name='Authorization' value='Bearer x'/>"), 1, "needs \"value-env\""},
+    {CALL("<field name='a' value='1'/><field name='a' value='2'/>"), 1, "given twice"},
     {"<action name='a'><handler name='h'/><http url='http://localhost/'/></action>", 1,
      "of its own"},
 };

@@ -1,6 +1,7 @@
 /* Finding the parameters and the selected columns of a statement. */
 #include <stdio.h>
 
+#include "config/dataset.h"
 #include "tests/unit/workflow_support.h"
 
 struct example {
@@ -63,6 +64,7 @@ static const struct example selections[] = {
     {"postgres", "INSERT INTO t SELECT a FROM u RETURNING id, n AS \"Total\";", "id Total "},
     {"postgres", "WITH w AS (SELECT x FROM t) SELECT x::text AS y, x::int FROM w", "y "},
     {"postgres", "SELECT a IS DISTINCT FROM b AS c FROM t FOR UPDATE", "c "},
+    {"postgres", "SELECT ARRAY[a, b, c] AS d FROM t", "d "},
 };
 
 START_TEST(finds_columns)
@@ -88,12 +90,28 @@ static const struct example mistakes[] = {
     {"lite", "DELETE FROM a; DELETE FROM b", "of its own: DELETE FROM b"},
     {"postgres", "commit", "Tenon begins and ends"},
     {"odbc", "SELECT 1 # :a", "give the resource a \"dialect\""},
+    /* Read as MySQL's, it would lose its WHERE. */
+    {"odbc", "UPDATE t SET a = a # 1 WHERE id = 5", "give the resource a \"dialect\""},
+    {"odbc", "UPDATE t SET a = a --1 WHERE id = 5", "give the resource a \"dialect\""},
+    {"maria", "SELECT a FROM t /*! FOR UPDATE */", "the server would run this comment"},
+    {"lite", "SELECT @a, :b", "write a parameter as :name"},
+    {"maria", "SELECT a FROM t WHERE b =\xC2\xA0:c", "a no-break space, U+00A0"},
+    {"postgres", "SELECT a FROM t WHERE b = ‘c’", "straight quotes"},
     {"mario", "SELECT 1", "did you mean \"maria\""},
 };
 
 START_TEST(refuses_mistakes)
 {
     refuse_workflows(action_for(&mistakes[_i]), 1, mistakes[_i].expected);
+}
+END_TEST
+
+START_TEST(a_query_may_begin_with_any_column)
+{
+    const struct definitions *definitions =
+        load_workflows("<dataset name='d' resource='maria' table='t' key='id'>"
+                       "<query name='q'>start > :day</query></dataset>");
+    ck_assert_str_eq(definitions->datasets[0].queries[0].condition.pieces[0], "start > ");
 }
 END_TEST
 
@@ -105,6 +123,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, finds_parameters, 0, COUNT(splits));
     tcase_add_loop_test(tests, finds_columns, 0, COUNT(selections));
     tcase_add_loop_test(tests, refuses_mistakes, 0, COUNT(mistakes));
+    tcase_add_test(tests, a_query_may_begin_with_any_column);
     suite_add_tcase(suite, tests);
     return suite;
 }

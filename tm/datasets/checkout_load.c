@@ -7,7 +7,9 @@
 #include "tm/datasets/checkout.h"
 
 enum {
-    MOST_COLUMNS = 4096 /* MariaDB's limit, which is the higher */
+    MOST_DATASETS = 5000,
+    MOST_COLUMNS = 4096,    /* MariaDB's limit, which is the higher */
+    MOST_LEFT_OUT = 2000000 /* columns in all rows: each takes memory, and no room in the file */
 };
 
 struct loader {
@@ -15,6 +17,8 @@ struct loader {
     struct checkout_unit *unit;
     struct checkout_table *table; /* of the <dataset> or <row> that is open */
     struct change row;            /* its `table` is NULL outside a <row> */
+    size_t dataset_count;
+    size_t left_out;
 };
 
 /* In place. */
@@ -65,9 +69,14 @@ static int start_unit(struct loader *loader, const struct checkout_element *elem
         checkout->root.kind = kind;
         name = ROOT_UNIT;
     } else {
-        int result = tenon_checkout_add_unit(checkout, name, loader->unit->name, kind,
-                                             choice_in(element, "vital", vitalities) == 0,
-                                             checkout_attribute(element, "after"));
+        char *written = checkout_attribute(element, "after");
+        struct cell after = {0};
+        int result = written != NULL ? unescape(written, &after) : TENON_OK;
+        if (result == TENON_OK) {
+            result =
+                tenon_checkout_add_unit(checkout, name, loader->unit->name, kind,
+                                        choice_in(element, "vital", vitalities) == 0, after.text);
+        }
         if (result != TENON_OK) {
             return result;
         }
@@ -83,6 +92,9 @@ static int start_dataset(struct loader *loader, const struct checkout_element *e
     if (checkout_find_table(loader->checkout, name) != NULL) {
         return fail(TENON_EINVAL, "dataset '%s' is described twice", name);
     }
+    if (++loader->dataset_count > MOST_DATASETS) {
+        return fail(TENON_EINVAL, "a check-out has at most %d datasets", MOST_DATASETS);
+    }
     loader->table = checkout_add_table(loader->checkout, name);
     return loader->table != NULL ? TENON_OK : TENON_ENOMEM;
 }
@@ -96,8 +108,11 @@ static int take_field(struct loader *loader, const struct checkout_element *elem
                           .type = (enum field_type)choice_in(element, "type", field_type_names),
                           .scale = scale != NULL ? (int)strtol(scale, NULL, 10) : -1,
                           .is_zoned = checkout_attribute(element, "zone") != NULL};
-    if (table_find(table, name) >= 0 || table->field_count == MOST_COLUMNS) {
-        return fail(TENON_EINVAL, "column %.80s is described twice, or is one too many", name);
+    if (table->field_count == MOST_COLUMNS) {
+        return fail(TENON_EINVAL, "a dataset has at most %d columns", MOST_COLUMNS);
+    }
+    if (table_find(table, name) >= 0) {
+        return fail(TENON_EINVAL, "column %.80s is described twice", name);
     }
     table->key_count += strcmp(element->name, "key") == 0;
     return checkout_add_field(loader->checkout, table, &field);
@@ -111,6 +126,7 @@ static int start_row(struct loader *loader, const struct checkout_element *eleme
         return fail(TENON_EINVAL, "no <dataset> in this file describes '%.80s'", dataset);
     }
     const struct table *table = &loader->table->table;
+    loader->left_out += table->field_count;
     return change_start(arena, table, (tenon_row_op)choice_in(element, "op", row_op_names),
                         arena_array(arena, table->field_count, sizeof(struct cell)), &loader->row);
 }
@@ -146,6 +162,7 @@ static int take_value(struct loader *loader, const struct checkout_element *elem
     if (original->is_given || edited->is_given) {
         return fail(TENON_EINVAL, "column %s is in this row twice", name);
     }
+    loader->left_out -= loader->left_out > 0;
     result = take_cell(loader, field, checkout_attribute(element, is_key ? "value" : "original"),
                        original);
     if (result == TENON_OK) {
@@ -172,6 +189,12 @@ static int end_row(struct loader *loader)
             return fail(TENON_EINVAL, "the row needs a <key name=\"%s\"> that is not NULL",
                         row.table->fields[i].name);
         }
+    }
+    if (loader->left_out > MOST_LEFT_OUT) {
+        return fail(TENON_EINVAL,
+                    "the rows leave out more than %d columns in all; take those that no row has "
+                    "out of their <dataset>",
+                    MOST_LEFT_OUT);
     }
     return checkout_add_row(loader->checkout, loader->table, loader->unit, &row);
 }
