@@ -63,10 +63,10 @@ static int take_a_file(struct file_store *files)
     }
     files->store.identity = identity;
     result = folder_list(files->folder, LOG_FILE_SUFFIX, adopt_if_free, files);
-    if (result == TENON_OK && files->own != NULL) {
-        /* Its creator may have died before the file's name was durable. */
-        result = folder_sync(files->folder);
-    } else if (result == TENON_OK) {
+    /* Whoever named the adopted file, or the identity, may have died before the name was durable.
+     * A log file that outlived the identity in a power cut would keep the log from opening. */
+    result = result == TENON_OK ? folder_sync(files->folder) : result;
+    if (result == TENON_OK && files->own == NULL) {
         result = log_file_create(files->folder, identity, files->file_size, &files->own);
         result = result == TENON_OK ? log_file_begin_term(files->own) : result;
     }

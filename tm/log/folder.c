@@ -32,7 +32,15 @@ int folder_sync(const char *folder)
     do {
         result = platform->sync_folder(folder);
     } while (result != 0 && errno == EINTR);
-    return result == 0 ? TENON_OK : fail_errno(TENON_ELOG, "cannot sync the folder %s", folder);
+    int cause = errno;
+    result = result == 0 ? TENON_OK : fail_errno(TENON_ELOG, "cannot sync the folder %s", folder);
+    errno = cause;
+    return result;
+}
+
+static bool is_out_of_reach(int cause)
+{
+    return cause == EACCES || cause == EPERM || cause == EROFS || cause == EINVAL;
 }
 
 int folder_create(const char *folder)
@@ -47,10 +55,11 @@ int folder_create(const char *folder)
         if (!created && errno != EEXIST) {
             return fail_errno(TENON_ELOG, "cannot create the log directory %s", path.text);
         }
-        /* Whoever created the folder itself may have died before syncing it. That is worth a try
-         * only: we need no right to read the parent of a folder that was made for us. */
+        /* Whoever created the folder itself may have failed to sync it. But we need no right to
+         * read the parent of a folder that was made for us, nor need that parent be writable. */
         if ((created || slash[1] == '\0') &&
-            folder_sync(folder_path(path.text, "..").text) != TENON_OK && created) {
+            folder_sync(folder_path(path.text, "..").text) != TENON_OK &&
+            (created || !is_out_of_reach(errno))) {
             return TENON_ELOG;
         }
         *slash = '/';
