@@ -10,8 +10,6 @@
 #include "tests/simulation/saga_history.h"
 #include "tests/simulation/work.h"
 #include "tm/base/crash_point.h"
-#include "tm/log/row_store.h"
-#include "tm/recovery/recovery.h"
 
 #define POLL (50 * MILLISECOND)
 #define PATIENCE (120 * SECOND)
@@ -94,49 +92,6 @@ static void *play_application(void *argument)
     return NULL;
 }
 
-static struct installation *open_installation(struct link *links)
-{
-    struct installation *installation;
-    if (installation_open(NULL, &installation) != TENON_OK) {
-        violate(MODEL_IS_COMPLETE, "%s", tenon_last_error());
-    }
-    installation_init_links(installation, links);
-    return installation;
-}
-
-static void close_installation(struct installation *installation, struct link *links)
-{
-    (void)installation_close_links(installation, links);
-    installation_close(installation);
-}
-
-static void recover(struct installation *installation, struct link *links)
-{
-    struct recovery_options options = {.reconnect = true, .patience_ms = one_in(2) ? 50 : 0};
-    struct survey survey;
-    int result = one_in(4) ? recovery_run_to_end(installation, links, &options, &survey)
-                           : recovery_pass(installation, links, &options, &survey);
-    if (result != TENON_OK) {
-        violate(EVERYTHING_FINISHES, "recovery fails: %s", tenon_last_error());
-    }
-    for (size_t i = 0; i < survey.problem_count; i++) {
-        trace("finds a problem: %s", survey.problems[i]);
-    }
-    survey_clear(&survey);
-}
-
-static void recover_while(bool (*goes_on)(void), struct role *role)
-{
-    struct link links[SERVER_COUNT + 1];
-    struct installation *installation = open_installation(links);
-    while (goes_on()) {
-        recover(installation, links);
-        thread_sleep(one_in(3) ? roughly(MILLISECOND, POLL) : between(POLL, 16 * POLL));
-    }
-    close_installation(installation, links);
-    role->is_over = true;
-}
-
 static bool is_work_going_on(void)
 {
     return cast.applications_at_work > 0;
@@ -147,15 +102,19 @@ static bool is_open(void)
     return !cast.is_closing;
 }
 
-static void *play_recoverer(void *role)
+static void *play_recoverer(void *argument)
 {
-    recover_while(is_work_going_on, role);
+    struct role *role = argument;
+    recover_while(is_work_going_on, one_in(3));
+    role->is_over = true;
     return NULL;
 }
 
-static void *play_last_recoverer(void *role)
+static void *play_last_recoverer(void *argument)
 {
-    recover_while(is_open, role);
+    struct role *role = argument;
+    recover_while(is_open, false);
+    role->is_over = true;
     return NULL;
 }
 
@@ -267,17 +226,6 @@ static void wait_out(const char *(*left)(void))
         }
         thread_sleep(POLL);
     }
-}
-
-/* As `tenon init` does. */
-static void install_tables(void)
-{
-    struct link links[SERVER_COUNT + 1];
-    struct installation *installation = open_installation(links);
-    if (link_open(&links[0]) != XA_OK || schema_install(&decision_schema, &links[0]) != TENON_OK) {
-        violate(MODEL_IS_COMPLETE, "%s", tenon_last_error());
-    }
-    close_installation(installation, links);
 }
 
 static void *direct(void *unused)

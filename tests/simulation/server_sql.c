@@ -94,6 +94,9 @@ bool server_run_sql(struct connection *connection, bool may_wait)
     if (connection->branch != NULL && result.status != TENON_SQL_OK) {
         connection->branch->is_doomed |= any_error_dooms || result.status == TENON_SQL_CONFLICT;
     }
+    if (connection->request.query->kind == QUERY_UPDATE && result.count > 1) {
+        tally(SEEN_BATCH_RECOVERED);
+    }
     connection->reply.sql = result;
     return true;
 }

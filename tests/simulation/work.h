@@ -1,5 +1,4 @@
-/* What the simulated applications do, through the public interface. Each job checks the answers
- * that it gets. */
+/* What the simulated applications and operators do. Each checks the answers that it gets. */
 #ifndef SIMULATION_WORK_H
 #define SIMULATION_WORK_H
 
@@ -16,6 +15,13 @@ bool work_somewhere(void);
 tenon_outcome work_end(struct global *global, bool commits);
 
 void job_transfer(void);
+
+/* operator_work.c, which does what the command does */
+
+void install_tables(void);
+
+/* With `gives_verdicts`, it also asks for commits and rollbacks at random, without force. */
+void recover_while(bool (*goes_on)(void), bool gives_verdicts);
 
 /* saga_work.c */
 
