@@ -6,6 +6,7 @@
 
 #include "tm/base/crash_point.h"
 #include "tm/base/platform.h"
+#include "tm/commit/counters.h"
 #include "xa/results.h"
 
 enum {
@@ -220,6 +221,7 @@ static bool record_heuristic(const struct run *run, size_t index)
 {
     const struct completion *completion = run->completion;
     struct note note = completion_note(completion, index);
+    count_heuristic();
     report(note.is_damage ? TENON_LOG_ERROR : TENON_LOG_WARNING,
            "transaction %s: resource '%s' ended its branch by itself (%s); see 'tenon status'",
            txid_format(&note.id).text, note.resource, xa_result_name(note.outcome));

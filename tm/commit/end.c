@@ -1,5 +1,6 @@
 /* Ending a transaction: setting up its completion, and saying how it went. */
 #include "tm/base/crash_point.h"
+#include "tm/commit/counters.h"
 #include "tm/commit/layer.h"
 #include "tm/log/row_store.h"
 
@@ -87,6 +88,7 @@ static void reconnect_interrupted(const struct transaction *transaction)
 static struct ending complete(struct transaction *transaction, bool wants_commit, bool is_failed,
                               bool was_cancelled, bool may_return_early)
 {
+    int64_t since = counters_clock();
     struct manager *manager = transaction->manager;
     struct parcel parcel;
     struct completion *completion = &parcel.completion;
@@ -119,6 +121,7 @@ static struct ending complete(struct transaction *transaction, bool wants_commit
         ending.outcome = transaction->layer->after_end(transaction->layer_state, ending.outcome);
     }
     pthread_mutex_destroy(&transaction->mutex);
+    count_ending(ending.outcome, since);
     explain(completion, ending);
     return ending;
 }

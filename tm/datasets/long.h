@@ -10,6 +10,8 @@
 #ifndef TENON_DATASETS_LONG_H
 #define TENON_DATASETS_LONG_H
 
+#include <jansson.h>
+
 #include <tenon_long.h>
 
 #include "tm/datasets/table.h"
@@ -38,6 +40,15 @@ bool long_is_overdue(const struct long_record *record);
 /* The open ones, in the arena. It creates no store and no table. */
 int long_list(struct arena *arena, struct installation *installation, struct link *links,
               bool only_overdue, struct long_record **records, size_t *count);
+
+/* `row` is a label, and `claim` is the holder's; see reservation.h for them and their escapes. */
+typedef void long_claim_visitor(void *context, const char *resource, const char *row,
+                                json_t *claim);
+
+/* Reads a transaction's record, and then passes on each row that it has reserved. It changes
+ * nothing. The record's id is empty if it could not be read, or there is none (TENON_EINVAL). */
+int long_show_claims(struct installation *installation, struct link *links, const char *id,
+                     struct long_record *record, long_claim_visitor *visit, void *context);
 
 /* The rest need the thread to have called tx_open. */
 

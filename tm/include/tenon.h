@@ -146,6 +146,11 @@ typedef void (*tenon_log_handler)(void *context, tenon_log_level level, const ch
  * `message` lasts for the call. NULL, the default, discards the messages. */
 void tenon_set_log_handler(tenon_log_handler handler, void *context);
 
+/* This process's counters, such as "commits"; docs/metrics.md lists them. Returns the name of the
+ * one at `index`, from 0, and sets `value`; or returns NULL past the last. Go by name, since later
+ * versions may add some. Safe on any thread at any time. A forked child starts from zero. */
+const char *tenon_counter(unsigned index, unsigned long long *value);
+
 #ifdef __cplusplus
 }
 #endif

@@ -4,6 +4,7 @@
 
 #include "tm/base/crash_point.h"
 #include "tm/commit/completion.h"
+#include "tm/commit/counters.h"
 
 static bool may_belong_to_unread_store(const struct recovery_case *found,
                                        const struct inquiry *inquiry, const struct survey *survey)
@@ -191,6 +192,9 @@ void case_deliver(struct recovery_case *found, struct inquiry *inquiry, struct s
             return;
         }
         crash_point("recovery.retired");
+    }
+    if (settled != CASE_FINISHED) {
+        count_recovered(settled == CASE_COMMITTED);
     }
     case_set_state(found, settled, false);
 }

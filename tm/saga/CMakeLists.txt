@@ -8,7 +8,7 @@ target_include_directories(tenon_core SYSTEM PRIVATE ${CURL_INCLUDE_DIRS})
 target_sources(tenon_core PRIVATE
   condition.c event.c open_companion.c open_dossier.c open_duties.c open_guard.c
                plan.c registration.c run.c value.c
-  catalog.c journal.c tables.c
+  catalog.c journal.c search.c tables.c
   action.c handler.c http.c http_client.c recording.c
   crew.c drive.c driver.c peers.c settle.c task.c task_work.c
   api.c engine.c saga.c sweep.c view.c)

@@ -12,7 +12,7 @@ enum {
     SHORTEST_PAUSE_MS = 10
 };
 
-static atomic_bool has_no_background;
+static atomic_bool has_no_background, needs_background;
 
 static void (*also_sweep)(struct saga *saga);
 
@@ -24,6 +24,11 @@ void saga_set_sweeper(void (*sweeper)(struct saga *saga))
 void saga_forgo_background(void)
 {
     has_no_background = true;
+}
+
+void saga_insist_on_background(void)
+{
+    needs_background = true;
 }
 
 static void report_run(void *context, const struct driver *driver, int result)
@@ -82,8 +87,9 @@ void saga_expect(struct saga *saga, int64_t due)
 
 static int start_background(struct saga *saga)
 {
-    bool is_wanted =
-        saga->manager->installation->config->workflow_file_count > 0 || handlers_are_registered();
+    bool is_wanted = needs_background ||
+                     saga->manager->installation->config->workflow_file_count > 0 ||
+                     handlers_are_registered();
     return is_wanted && !has_no_background && !saga->is_stopping
                ? worker_start(&saga->worker, sweep_in_background, saga)
                : TENON_OK;

@@ -33,10 +33,13 @@ void saga_expect(struct saga *saga, int64_t due);
 /* From a constructor. The background thread calls `sweeper` each time it has looked for runs. */
 void saga_set_sweeper(void (*sweeper)(struct saga *saga));
 
-/* That thread runs only in a process that has workflow files or handlers. */
+/* That thread usually runs only in a process that has workflow files or handlers. */
 int saga_notice_handler(void);
 
 /* Before tx_open, for a short-lived program that should touch only the runs it is asked to. */
 void saga_forgo_background(void);
+
+/* Likewise, for a service: stored runs and long transactions need no workflow file. */
+void saga_insist_on_background(void);
 
 #endif
