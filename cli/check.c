@@ -49,7 +49,7 @@ static json_t *server_name(const struct link *link)
     return string_of(link_describe(link)->server);
 }
 
-static enum outcome check_resource(struct client *client, size_t index, json_t *result)
+enum outcome check_connection(struct client *client, size_t index, json_t *result)
 {
     struct link *link = &client->links[index];
     XID *xids = NULL;
@@ -86,7 +86,7 @@ static enum outcome check_resources(struct client *client, const struct argument
     enum outcome outcome = OUTCOME_DONE;
     (void)arguments;
     for (size_t i = 0; i < client->config->resource_count; i++) {
-        outcome = outcome_worse(outcome, check_resource(client, i, result));
+        outcome = outcome_worse(outcome, check_connection(client, i, result));
     }
     return outcome;
 }

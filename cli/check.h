@@ -7,6 +7,9 @@
 
 void check_warn(json_t *result, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
+/* Connects and scans, and appends what it finds to "resources". */
+enum outcome check_connection(struct client *client, size_t index, json_t *result);
+
 /* Fails unless all the tables are there, on an open link. */
 enum outcome check_schema(const struct schema *schema, struct link *link, json_t *result);
 

@@ -6,30 +6,45 @@
 #include "tm/log/identity.h"
 #include "tm/log/row_store.h"
 
+static struct client *create(struct installation *installation, bool is_shared)
+{
+    struct client *client = allocate(sizeof *client);
+    client->installation = installation;
+    client->config = installation->config;
+    client->is_shared = is_shared;
+    installation_init_links(installation, client->links);
+    return client;
+}
+
 int client_open(const char *path, struct client **client)
 {
     struct installation *installation;
 
-    *client = NULL;
     int code = installation_open(path, &installation);
-    if (code != TENON_OK) {
-        return code;
-    }
-    struct client *opened = allocate(sizeof *opened);
-    opened->installation = installation;
-    opened->config = installation->config;
-    installation_init_links(installation, opened->links);
-    *client = opened;
-    return TENON_OK;
+    *client = code == TENON_OK ? create(installation, false) : NULL;
+    return code;
+}
+
+struct client *client_share(const struct client *owner)
+{
+    return create(owner->installation, true);
 }
 
 void client_close(struct client *client)
 {
     if (client != NULL) {
         (void)installation_close_links(client->installation, client->links);
-        installation_close(client->installation);
+        if (!client->is_shared) {
+            installation_close(client->installation);
+        }
         free(client);
     }
+}
+
+void client_disconnect(struct client *client)
+{
+    (void)installation_close_links(client->installation, client->links);
+    installation_init_links(client->installation, client->links);
 }
 
 int client_connect(struct client *client, size_t resource)

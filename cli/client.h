@@ -8,12 +8,21 @@
 struct client {
     struct installation *installation;
     const struct config *config;
+    bool is_shared; /* see client_share */
     struct link links[CONFIG_MAX_RESOURCES];
 };
 
 /* Connects to nothing. `path` is as for config_load. TENON_OK, or an error code and NULL. */
 int client_open(const char *path, struct client **client);
+
+/* The same installation with connections for another thread, which calls this and closes it before
+ * `owner` is closed. The process is then a service, which has set itself up for tx_open. */
+struct client *client_share(const struct client *owner);
+
 void client_close(struct client *client);
+
+/* Closes its connections. They are made again as they are needed. */
+void client_disconnect(struct client *client);
 
 /* TENON_OK; TENON_ECONFIG if trying again cannot help; else TENON_ERESOURCE. */
 int client_connect(struct client *client, size_t resource);

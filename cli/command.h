@@ -35,6 +35,7 @@ extern const struct command recover_command;
 extern const struct command resolve_command;
 extern const struct command run_command;
 extern const struct command runs_command;
+extern const struct command serve_command;
 extern const struct command signal_command;
 extern const struct command status_command;
 

@@ -1,6 +1,7 @@
 /* tenon init */
 #include "cli/init.h"
 
+#include "cli/audit.h"
 #include "cli/dataset.h"
 #include "cli/long.h"
 #include "cli/output.h"
@@ -108,6 +109,7 @@ static const struct section sections[] = {
     {init_sagas, NULL},
     {init_datasets, NULL},
     {init_reservations, NULL},
+    {init_audit, NULL},
     {NULL, NULL},
 };
 

@@ -25,6 +25,7 @@ static const struct command *const commands[] = {
     &edit_command,
     &checkin_command,
     &long_command,
+    &serve_command,
     NULL,
 };
 /* clang-format on */

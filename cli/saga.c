@@ -10,8 +10,11 @@
 
 int saga_connect(const struct client *client)
 {
-    saga_forgo_background();
-    int code = tenon_set_config(client->config->path);
+    int code = TENON_OK;
+    if (!client->is_shared) {
+        saga_forgo_background();
+        code = tenon_set_config(client->config->path);
+    }
     int opened = code == TENON_OK ? tx_open() : TX_FAIL;
     if (opened == TX_OK) {
         return TENON_OK;
