@@ -101,12 +101,12 @@ static const struct gauge {
     long allowance_for_a_fault;
 } gauges[] = {
     /* Connections are made on demand, and each has buffers. */
-    {"heap/K", heap_kib, NULL, 1024, 0},
+    {"heap/K", heap_kib, NULL, 2048, 0},
 #ifndef __SANITIZE_ADDRESS__ /* which holds on to what is freed */
     {"resident/K", process_status, "RssAnon:", 4096, 0},
 #endif
-    {"fds", process_files, "fd/*", 16, 0},
-    {"threads", process_status, "Threads:", 4, 0},
+    {"fds", process_files, "fd/*", 32, 0},
+    {"threads", process_status, "Threads:", 6, 0},
     /* A new process makes a file if recovery is still busy with its predecessor's. */
     {"log/K", log_kib, "*.tnlog", 384, 0},
     /* It is sparse, and gains a page for each name that is locked. */

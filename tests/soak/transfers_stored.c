@@ -10,7 +10,8 @@
 enum {
     MOST_TRIES = 4,
     PAUSE_MS = 50,
-    LONG_LIFETIME_MS = 1500
+    USUAL_LIFETIME_MS = 4000,
+    SHORT_LIFETIME_MS = 100 /* so that expiry races with the steps and the commit */
 };
 
 static bool leaves_it_open(int result)
@@ -117,11 +118,12 @@ void transfer_long(struct transfer *transfer, struct dice *dice)
 {
     struct digits id = digits_of(transfer->id);
     tenon_long_mode mode = roll(dice, 4) == 0 ? TENON_LONG_OPTIMISTIC : TENON_LONG_RESERVING;
+    bool is_hasty = roll(dice, 6) == 0;
     if (!transfer_make_receipts(transfer)) {
         transfer->answer = ANSWER_NOT_BEGUN;
         return;
     }
-    int result = tenon_long_begin(id.text, mode, LONG_LIFETIME_MS);
+    int result = tenon_long_begin(id.text, mode, is_hasty ? SHORT_LIFETIME_MS : USUAL_LIFETIME_MS);
     if (leaves_it_open(result)) {
         return;
     }
@@ -129,7 +131,7 @@ void transfer_long(struct transfer *transfer, struct dice *dice)
         complain(transfer, "tenon_long_begin", result);
     }
     bool has_steps = take_step(transfer, BACKEND) && take_step(transfer, PARTNER);
-    if (roll(dice, 16) == 0) {
+    if (is_hasty && roll(dice, 2) == 0) {
         return; /* abandoned, to expire with its reservations */
     }
     transfer->kept = 1;
