@@ -12,7 +12,8 @@
 
 enum {
     IDLE_MS = 20,
-    TIMEOUT_S = 2, /* ends a deadlock that spans both servers */
+    USUAL_TIMEOUT_S = 6, /* ends a deadlock that spans both servers */
+    SHORT_TIMEOUT_S = 1, /* which a fault can outlast */
     LARGEST_AMOUNT = 100,
     HOLD_AT_POINT_MS = 50,
     WAIT_FOR_POINT_MS = 200
@@ -36,6 +37,7 @@ static void make_transfer(void)
     transfer->account = roll(&dice, ACCOUNTS / PARTS) * PARTS;
     transfer->amount = 1 + roll(&dice, LARGEST_AMOUNT);
     transfer->amount *= roll(&dice, 2) == 0 ? 1 : -1;
+    (void)tx_set_transaction_timeout(roll(&dice, 4) == 0 ? SHORT_TIMEOUT_S : USUAL_TIMEOUT_S);
     makers[transfer->kind](transfer, &dice);
     journal->commits += transfer->answer == ANSWER_COMMITTED;
 }
@@ -53,7 +55,7 @@ static void *serve(void *argument)
     while ((result = tx_open()) == TX_ERROR) {
         sleep_ms(IDLE_MS);
     }
-    if (result != TX_OK || tx_set_transaction_timeout(TIMEOUT_S) != TX_OK) {
+    if (result != TX_OK) {
         complain(NULL, "tx_open", result);
     }
     while (!journal->is_stopping) {

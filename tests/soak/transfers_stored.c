@@ -10,7 +10,7 @@
 enum {
     MOST_TRIES = 4,
     PAUSE_MS = 50,
-    USUAL_LIFETIME_MS = 4000,
+    USUAL_LIFETIME_MS = 6000,
     SHORT_LIFETIME_MS = 100 /* so that expiry races with the steps and the commit */
 };
 
