@@ -1,6 +1,8 @@
 #include "rm-adapters/sqlite/engine.h"
 
+#include <fcntl.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #include "rm-adapters/common/sql_text.h"
 
@@ -29,6 +31,10 @@ int sqlite_engine_attach(struct sqlite_engine *engine, sqlite3 *db, long busy_ti
         return driver_fail(XAER_INVAL, "an in-memory database cannot be shared; name a file");
     }
     if (sqlite3_db_readonly(db, "main") != 0) {
+        /* SQLite settles for reading whatever kept it from opening the file for writing. */
+        if (faccessat(AT_FDCWD, file, W_OK, AT_EACCESS) == 0) {
+            return driver_fail(XAER_RMERR, "unable to open database file %s for writing", file);
+        }
         return driver_fail(XAER_INVAL, "%s is read-only; check its permissions", file);
     }
     if (sqlite3_db_mutex(db) == NULL) {
@@ -50,6 +56,9 @@ int sqlite_engine_attach(struct sqlite_engine *engine, sqlite3 *db, long busy_ti
 
     int error = run_own(engine, MAKE_DURABLE);
     if (error == SQLITE_OK) {
+        error = sqlite3_prepare_v2(db, "ROLLBACK", -1, &engine->rollback, NULL);
+    }
+    if (error == SQLITE_OK) {
         return XA_OK;
     }
     bool lasting = error == SQLITE_NOTADB || error == SQLITE_CORRUPT;
@@ -62,7 +71,10 @@ bool sqlite_engine_roll_back(struct sqlite_engine *engine)
 {
     engine->rolled_back = true;
     if (!sqlite3_get_autocommit(engine->db)) {
-        (void)run_own(engine, "ROLLBACK");
+        engine->finishing = true;
+        (void)sqlite3_step(engine->rollback);
+        (void)sqlite3_reset(engine->rollback);
+        engine->finishing = false;
     }
     return sqlite3_get_autocommit(engine->db) != 0;
 }
@@ -87,13 +99,25 @@ static void abandon_branch(struct sqlite_engine *engine)
         reset_statements(engine->db, true);
         (void)sqlite_engine_roll_back(engine);
     }
+    engine->owes_rollback = !sqlite3_get_autocommit(engine->db);
     engine->in_branch = false;
+}
+
+int sqlite_engine_clear_up(struct sqlite_engine *engine)
+{
+    if (engine->owes_rollback && !sqlite_engine_roll_back(engine)) {
+        return driver_fail(XAER_RMERR, "cannot roll back the last branch: %s",
+                           sqlite3_errmsg(engine->db));
+    }
+    engine->owes_rollback = false;
+    return XA_OK;
 }
 
 void sqlite_engine_detach(struct sqlite_engine *engine)
 {
     if (engine->db != NULL) {
         abandon_branch(engine);
+        (void)sqlite3_finalize(engine->rollback);
         sqlite_hooks_remove(engine->db);
         engine->db = NULL;
     }
@@ -114,6 +138,9 @@ int sqlite_engine_check_branch(const struct sqlite_engine *engine)
 static int start(struct sqlite_engine *engine)
 {
     sqlite3 *db = engine->db;
+    if (sqlite_engine_clear_up(engine) != XA_OK) {
+        return XAER_RMERR;
+    }
     if (!sqlite3_get_autocommit(db) || sqlite3_txn_state(db, NULL) != SQLITE_TXN_NONE) {
         return driver_fail(XAER_OUTSIDE, "the connection has a local transaction or an unfinished "
                                          "statement; finish it first");

@@ -17,12 +17,14 @@ enum {
  */
 struct sqlite_engine {
     sqlite3 *db;
+    sqlite3_stmt *rollback; /* prepared ahead, so that it needs no memory */
     tenon_session_info info;
     char server[32];
 
     bool in_branch;
-    bool finishing;   /* the BEGIN, COMMIT or ROLLBACK that is running is Tenon's */
-    bool rolled_back; /* the branch's transaction is gone */
+    bool finishing;     /* the BEGIN, COMMIT or ROLLBACK that is running is Tenon's */
+    bool rolled_back;   /* the branch's transaction is gone */
+    bool owes_rollback; /* a branch has ended, but its ROLLBACK failed */
     atomic_bool interrupted;
 
     long busy_timeout_ms;
@@ -51,6 +53,9 @@ int sqlite_engine_check_branch(const struct sqlite_engine *engine);
 
 /* Rolls back the open transaction, if any. False if it stays open. */
 bool sqlite_engine_roll_back(struct sqlite_engine *engine);
+
+/* Tries again to roll back a branch that has ended. XA_OK, or XAER_RMERR after driver_fail. */
+int sqlite_engine_clear_up(struct sqlite_engine *engine);
 
 /* hooks.c */
 void sqlite_hooks_install(struct sqlite_engine *engine);

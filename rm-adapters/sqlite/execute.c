@@ -155,6 +155,9 @@ static tenon_sql_status run(struct sqlite_engine *engine, const tenon_statement 
     if (engine->in_branch && sqlite_engine_check_branch(engine) != XA_OK) {
         return TENON_SQL_FAILED;
     }
+    if (sqlite_engine_clear_up(engine) != XA_OK) {
+        return TENON_SQL_FAILED;
+    }
     if (!engine->in_branch && !sqlite3_get_autocommit(engine->db)) {
         return refuse("the connection has a local transaction; finish it first");
     }

@@ -72,13 +72,14 @@ static int authorize(void *context, int action, const char *first, const char *s
 static int veto_commit(void *context)
 {
     const struct sqlite_engine *engine = context;
-    return engine->in_branch && !engine->finishing;
+    return (engine->in_branch && !engine->finishing) || engine->owes_rollback;
 }
 
 static void note_rollback(void *context)
 {
     struct sqlite_engine *engine = context;
     engine->rolled_back = true;
+    engine->owes_rollback = false;
 }
 
 void sqlite_hooks_install(struct sqlite_engine *engine)

@@ -81,7 +81,7 @@ int context_open(void)
     struct manager *manager;
     int result = manager_acquire(&manager);
     if (result != TENON_OK) {
-        return result == TENON_ENOMEM ? TX_ERROR : TX_FAIL;
+        return result == TENON_ENOMEM || result == TENON_ERESOURCE ? TX_ERROR : TX_FAIL;
     }
     size_t count = manager->installation->link_count;
     struct context *context = calloc(1, sizeof *context + count * sizeof context->links[0]);

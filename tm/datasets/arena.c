@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "tm/base/report.h"
+#include "tm/base/stream.h"
 
 enum {
     BLOCK_SIZE = 16384,
@@ -77,6 +78,14 @@ void *arena_grow(struct arena *arena, void *items, size_t count, size_t size)
     }
     void *larger = arena_array(arena, count == 0 ? 1 : count * 2, size);
     return larger != NULL && count > 0 ? memcpy(larger, items, count * size) : larger;
+}
+
+char *arena_take_stream(struct arena *arena, FILE *stream, char **text)
+{
+    char *copy =
+        stream_finish(stream, text, TENON_OK) == TENON_OK ? arena_string(arena, *text) : NULL;
+    free(*text);
+    return copy;
 }
 
 void arena_clear(struct arena *arena)

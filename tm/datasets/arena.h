@@ -4,6 +4,7 @@
 #define TENON_DATASETS_ARENA_H
 
 #include <stddef.h>
+#include <stdio.h>
 
 struct arena {
     struct arena_block *blocks;
@@ -20,6 +21,9 @@ char *arena_format(struct arena *arena, const char *format, ...)
 
 /* As array_grow, for an array that lives in the arena. */
 void *arena_grow(struct arena *arena, void *items, size_t count, size_t size);
+
+/* Finishes a stream from stream_open, and moves its text into the arena. */
+char *arena_take_stream(struct arena *arena, FILE *stream, char **text);
 
 void arena_clear(struct arena *arena);
 

@@ -9,8 +9,8 @@
 #include <unistd.h>
 
 #include "config/checkout.h"
-#include "config/xml_file.h"
 #include "tm/base/platform.h"
+#include "tm/base/xml_watch.h"
 #include "tm/datasets/checkout.h"
 
 struct saver {
@@ -175,10 +175,9 @@ static void put_unit(struct saver *saver, const struct checkout_unit *unit,
     close_element(saver);
 }
 
-static int write_document(const tenon_checkout *checkout, int fd)
+static int put_document(const tenon_checkout *checkout, int fd)
 {
     struct saver saver = {.fd = fd};
-    xml_start();
     xmlOutputBuffer *buffer = xmlOutputBufferCreateIO(write_out, NULL, &saver, NULL);
     if (buffer == NULL || (saver.writer = xmlNewTextWriter(buffer)) == NULL) {
         (void)xmlOutputBufferClose(buffer);
@@ -196,17 +195,37 @@ static int write_document(const tenon_checkout *checkout, int fd)
     return saver.result;
 }
 
+static int write_document(const tenon_checkout *checkout, int fd)
+{
+    struct xml_watch watch;
+    xml_watch_begin(&watch);
+    int result = put_document(checkout, fd);
+    return xml_watch_end(&watch, result, result != TENON_OK ? tenon_last_error() : NULL);
+}
+
+/* For a failed call on a path, which the caller or the system may be the cause of. */
+static int code_of_errno(void)
+{
+    if (errno == ENOMEM || errno == EMFILE || errno == ENFILE) {
+        return TENON_ENOMEM;
+    }
+    return errno == EIO || errno == ENOSPC || errno == EDQUOT ? TENON_ERESOURCE : TENON_EINVAL;
+}
+
 /* `temporary` is a pattern for mkostemp. A new file is private to its owner. */
 static int replace(const tenon_checkout *checkout, const char *path, char *temporary)
 {
     struct stat old;
     bool exists = stat(path, &old) == 0;
+    if (!exists && code_of_errno() != TENON_EINVAL) {
+        return fail_errno(code_of_errno(), "cannot look at it");
+    }
     if (exists && !S_ISREG(old.st_mode)) {
         return fail(TENON_EINVAL, "it is not a regular file");
     }
     int fd = mkostemp(temporary, O_CLOEXEC);
     if (fd < 0) {
-        return fail_errno(TENON_EINVAL, "cannot create a file in its folder");
+        return fail_errno(code_of_errno(), "cannot create a file in its folder");
     }
     int result = write_document(checkout, fd);
     if (result == TENON_OK && ((exists && fchmod(fd, old.st_mode & ACCESSPERMS) != 0) ||
@@ -230,6 +249,9 @@ int tenon_checkout_save(const tenon_checkout *checkout, const char *path)
     }
     /* A link goes on pointing to the file. */
     char *resolved = realpath(path, NULL);
+    if (resolved == NULL && code_of_errno() != TENON_EINVAL) {
+        return fail_errno(code_of_errno(), "%s: cannot look at it", path);
+    }
     const char *target = resolved != NULL ? resolved : path;
     char *temporary = arena_format(&arena, "%s.XXXXXX", target);
     int result = temporary != NULL ? replace(checkout, target, temporary) : TENON_ENOMEM;

@@ -1,4 +1,5 @@
 #include "tm/datasets/encoding.h"
+#include "tm/base/stream.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -47,23 +48,15 @@ static void put_change(FILE *out, const struct change *change)
 
 const char *changes_encode(struct arena *arena, const struct changes *changes)
 {
-    char *text = NULL;
-    size_t length = 0;
-    FILE *out = open_memstream(&text, &length);
-    bool is_whole = out != NULL;
-    if (out != NULL) {
-        for (size_t i = 0; i < changes->count; i++) {
-            put_change(out, &changes->items[i]);
-        }
-        is_whole = !ferror(out);
-        is_whole &= fclose(out) == 0 && text != NULL;
+    char *text;
+    FILE *out = stream_open(&text);
+    if (out == NULL) {
+        return NULL;
     }
-    const char *copy = is_whole ? arena_copy(arena, text, length) : NULL;
-    free(text);
-    if (copy == NULL) {
-        (void)fail_no_memory();
+    for (size_t i = 0; i < changes->count; i++) {
+        put_change(out, &changes->items[i]);
     }
-    return copy;
+    return arena_take_stream(arena, out, &text);
 }
 
 static int refuse_damage(void)

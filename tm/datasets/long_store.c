@@ -10,6 +10,7 @@
 #include <string.h>
 
 #include "tm/base/platform.h"
+#include "tm/base/stream.h"
 #include "tm/datasets/encoding.h"
 #include "tm/datasets/long_work.h"
 #include "tm/datasets/statement.h"
@@ -102,16 +103,14 @@ int long_list(struct arena *arena, struct installation *installation, struct lin
                       .parameters = {only_overdue ? "1" : "0", latest.text},
                       .on_row = add_record,
                       .context = &list};
-    struct sql installed = {.text = "SELECT 1 FROM tenon_schema WHERE component = ?",
-                            .parameters = {long_schema.component}};
     struct link *state = state_link(installation, links);
+    bool is_installed = false;
 
     int result = state_open_existing(installation, links);
     if (result == TENON_OK && installation->state != NULL) {
-        tenon_sql_status status = sql_run(state, &installed);
-        result = status == TENON_SQL_NO_TABLE ? TENON_OK : statement_code(status);
+        result = schema_is_installed(&long_schema, state, &is_installed);
     }
-    if (result == TENON_OK && installed.rows > 0) {
+    if (result == TENON_OK && is_installed) {
         result = tables_read(state, &sql);
     }
     *records = list.items;
@@ -203,19 +202,6 @@ int long_store_end(struct long_work *work, tenon_long_state state, const struct 
                : result;
 }
 
-/* Ends an open_memstream, and moves its text into the arena. NULL if memory ran out. */
-static char *finish_stream(struct arena *arena, FILE *stream, char **text)
-{
-    bool is_whole = !ferror(stream);
-    is_whole &= fclose(stream) == 0 && *text != NULL;
-    char *copy = is_whole ? arena_string(arena, *text) : NULL;
-    free(*text);
-    if (copy == NULL) {
-        (void)fail_no_memory();
-    }
-    return copy;
-}
-
 const char *long_encode(struct arena *arena, const struct long_parts *parts)
 {
     struct changes changes = {.count = parts->count};
@@ -229,9 +215,8 @@ const char *long_encode(struct arena *arena, const struct long_parts *parts)
 int long_append_step(struct long_work *work, const struct long_step *step,
                      const struct long_parts *parts)
 {
-    char *text = NULL;
-    size_t length;
-    FILE *stream = open_memstream(&text, &length);
+    char *text;
+    FILE *stream = stream_open(&text);
     if (stream == NULL) {
         return fail_no_memory();
     }
@@ -243,7 +228,7 @@ int long_append_step(struct long_work *work, const struct long_step *step,
                    : fprintf(stream, "%c\n", part->kind));
     }
     (void)fputs(step->changes, stream);
-    const char *whole = finish_stream(&work->access.arena, stream, &text);
+    const char *whole = arena_take_stream(&work->access.arena, stream, &text);
     int result = compare_and_set(work, TENON_LONG_OPEN, work->record.steps + 1);
     return result == TENON_OK ? write_pages(work, work->record.steps + 1, whole) : result;
 }
@@ -260,19 +245,18 @@ static int read_pages(struct long_work *work, int64_t first, int64_t last, char 
 {
     struct number_text from = number_text(first);
     struct number_text to = number_text(last);
-    char *text = NULL;
-    size_t length;
+    char *text;
     struct sql sql = {.text = "SELECT body FROM tenon_long_page WHERE id = ? "
                               "AND step BETWEEN ? AND ? ORDER BY step, page",
                       .parameters = {work->record.id, from.text, to.text},
                       .on_row = take_page,
-                      .context = open_memstream(&text, &length)};
+                      .context = stream_open(&text)};
     *whole = NULL;
     if (sql.context == NULL) {
         return fail_no_memory();
     }
     int result = tables_read(work->state, &sql);
-    *whole = finish_stream(&work->access.arena, sql.context, &text);
+    *whole = arena_take_stream(&work->access.arena, sql.context, &text);
     return *whole != NULL ? result : TENON_ENOMEM;
 }
 

@@ -78,6 +78,11 @@ static int open_slot(struct long_work *work, struct held_slot *slot)
                     work->record.id, slot->resource);
     }
     int result = unit_link(&work->unit, (size_t)resource, &slot->link);
+    /* The slots are sorted by resource. */
+    if (result == TENON_OK && (slot == work->slots || slot[-1].link != slot->link)) {
+        uint64_t identity;
+        result = schema_read_identity(reservation_schema(slot->link), slot->link, &identity);
+    }
     return result == TENON_OK ? slot_open(slot->link, slot->name, &slot->claims) : result;
 }
 

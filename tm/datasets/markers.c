@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "tm/base/platform.h"
+#include "tm/base/stream.h"
 #include "tm/datasets/statement.h"
 
 enum {
@@ -132,9 +133,8 @@ static void take_page(void *stream, size_t count, const char *const *names,
 int markers_read_undo(struct arena *arena, struct link *state, const char *file, const char *unit,
                       const char **text)
 {
-    char *pages = NULL;
-    size_t length = 0;
-    FILE *stream = open_memstream(&pages, &length);
+    char *pages;
+    FILE *stream = stream_open(&pages);
     if (stream == NULL) {
         return fail_no_memory();
     }
@@ -144,10 +144,7 @@ int markers_read_undo(struct arena *arena, struct link *state, const char *file,
         .on_row = take_page,
         .context = stream};
     int result = statement_code(sql_run(state, &sql));
-    bool is_whole = !ferror(stream);
-    is_whole &= fclose(stream) == 0 && pages != NULL;
-    *text = is_whole ? arena_copy(arena, pages, length) : NULL;
-    free(pages);
+    *text = arena_take_stream(arena, stream, &pages);
     if (result == TENON_OK && sql.rows == 0) {
         return MARKERS_STALE;
     }
@@ -174,6 +171,7 @@ int markers_list_unfinished(struct link *state, void (*visit)(void *context, con
     struct sql sql = {.text = "SELECT DISTINCT file_id FROM tenon_checkin_undo ORDER BY file_id",
                       .on_row = take_file,
                       .context = &(struct visitor){visit, context}};
-    tenon_sql_status status = sql_run(state, &sql);
-    return status == TENON_SQL_NO_TABLE ? TENON_OK : statement_code(status);
+    bool is_installed;
+    int result = schema_is_installed(&dataset_schema, state, &is_installed);
+    return result == TENON_OK && is_installed ? statement_code(sql_run(state, &sql)) : result;
 }

@@ -1,9 +1,11 @@
 /* tenon_reservation. A slot is always reached by inserting it first: that locks the one record and
  * no gap, and it meets the latest version whatever the transaction's snapshot. */
 #include <stdlib.h>
+#include <string.h>
 
 #include "tm/datasets/reservation.h"
 #include "tm/datasets/statement.h"
+#include "tm/saga/value.h"
 
 static const struct schema_table mariadb_tables[] = {
     {"tenon_reservation",
@@ -26,13 +28,19 @@ const struct schema *reservation_schema(const struct link *link)
     return &schemas[is_postgresql(link)];
 }
 
-static void take_claims(void *claims, size_t count, const char *const *names,
+struct reading {
+    json_t **claims;
+    int result;
+};
+
+static void take_claims(void *context, size_t count, const char *const *names,
                         const tenon_value *values)
 {
+    struct reading *reading = context;
+    const char *text = values[0].data != NULL ? values[0].data : "{\"holders\": {}}";
     (void)count;
     (void)names;
-    *(json_t **)claims =
-        json_loads(values[0].data != NULL ? values[0].data : "{\"holders\": {}}", 0, NULL);
+    reading->result = json_parse(text, strlen(text), 0, reading->claims);
 }
 
 int slot_open(struct link *link, const char *slot, json_t **claims)
@@ -44,19 +52,32 @@ int slot_open(struct link *link, const char *slot, json_t **claims)
                                      "ON DUPLICATE KEY UPDATE rules = NULL",
                        .parameters = {slot},
                        .lock_wait_ms = ROW_LOCK_WAIT_S * 1000L};
+    struct reading reading = {.claims = claims};
     struct sql read = {.text = "SELECT claims FROM tenon_reservation WHERE slot = ? FOR UPDATE",
                        .parameters = {slot},
                        .on_row = take_claims,
-                       .context = claims};
+                       .context = &reading};
 
     *claims = NULL;
     int result = statement_code(sql_run(link, &lift));
     result = result == TENON_OK ? statement_code(sql_run(link, &read)) : result;
+    result = result == TENON_OK ? reading.result : result;
     if (result == TENON_OK && !json_is_object(json_object_get(*claims, "holders"))) {
         result = fail(TENON_ECONFIG, "resource '%s': cannot read slot %s of tenon_reservation",
                       link_name(link), slot);
     }
     return result;
+}
+
+/* json_dumps leaves out a key that it has no room for. */
+static int write_json(const json_t *value, char **text)
+{
+    FILE *stream = stream_open(text);
+    if (stream == NULL) {
+        return TENON_ENOMEM;
+    }
+    bool is_written = json_dumpf(value, stream, JSON_COMPACT) == 0;
+    return stream_finish(stream, text, is_written ? TENON_OK : fail_no_memory());
 }
 
 int slot_close(struct arena *arena, struct link *link, const char *slot, const json_t *claims)
@@ -67,9 +88,8 @@ int slot_close(struct arena *arena, struct link *link, const char *slot, const j
 
     int result = claims_to_rules(arena, claims, &rules);
     if (result == TENON_OK && rules != NULL) {
-        rules_text = json_dumps(rules, JSON_COMPACT);
-        claims_text = json_dumps(claims, JSON_COMPACT);
-        result = rules_text != NULL && claims_text != NULL ? TENON_OK : fail_no_memory();
+        result = write_json(rules, &rules_text);
+        result = result == TENON_OK ? write_json(claims, &claims_text) : result;
     }
     if (result == TENON_OK) {
         struct sql write = {.text = "UPDATE tenon_reservation SET rules = ?, claims = ? "

@@ -158,12 +158,11 @@ static const char *first_piece(struct row_statement *statement)
 
 static tenon_sql_status send_pieces(struct row_statement *statement, struct link *link)
 {
-    const tenon_adapter *adapter = link->resource->adapter;
     const char **pieces =
         arena_array(&statement->arena, statement->value_count + 1, sizeof *pieces);
     if (statement->has_failed || pieces == NULL || (pieces[0] = first_piece(statement)) == NULL) {
         (void)fail_no_memory();
-        return TENON_SQL_FAILED;
+        return TENON_SQL_DISCONNECTED; /* as in sql_execute */
     }
     if (!link->is_open) {
         (void)link_fail_as_closed(link);
@@ -181,11 +180,7 @@ static tenon_sql_status send_pieces(struct row_statement *statement, struct link
                                .timeout_ms = link->resource->reply_timeout_ms,
                                .on_row = statement->on_row,
                                .context = statement->context};
-    tenon_sql_status status = adapter->execute(link->session, &request, &statement->rows);
-    if (status != TENON_SQL_OK) {
-        (void)fail(TENON_ERESOURCE, "resource '%s': %s", link_name(link), adapter->last_error());
-    }
-    return status;
+    return sql_execute(link, &request, &statement->rows);
 }
 
 tenon_sql_status statement_run(struct row_statement *statement, struct link *link)

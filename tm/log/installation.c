@@ -6,6 +6,7 @@
 #include <tx.h>
 
 #include "tm/base/report.h"
+#include "tm/base/xml_watch.h"
 #include "tm/log/file_store.h"
 #include "tm/log/row_store.h"
 #include "xa/results.h"
@@ -68,9 +69,12 @@ static int load(struct installation *installation, const char *path)
 {
     char error[CONFIG_ERROR_SIZE];
     pthread_mutex_init(&installation->state_mutex, NULL);
+    struct xml_watch watch;
+    xml_watch_begin(&watch);
     struct config *config = installation->config = config_load(path, error);
-    if (config == NULL) {
-        return fail(TENON_ECONFIG, "%s", error);
+    int loaded = xml_watch_end(&watch, TENON_ECONFIG, config == NULL ? error : NULL);
+    if (loaded != TENON_OK || config == NULL) {
+        return loaded;
     }
     for (size_t i = 0; i < config->resource_count; i++) {
         int result = resource_load(add_resource(installation, &config->resources[i]));

@@ -54,7 +54,8 @@ static void take_stamp(void *context, size_t count, const char *const *names,
     }
 }
 
-static int read_stamp(const struct schema *schema, struct link *link, struct stamp *stamp)
+static int read_stamp(const struct schema *schema, struct link *link, bool reconnects,
+                      struct stamp *stamp)
 {
     struct sql sql = {.text = "SELECT version, store_id FROM tenon_schema WHERE component = ?",
                       .parameters = {schema->component},
@@ -62,6 +63,10 @@ static int read_stamp(const struct schema *schema, struct link *link, struct sta
                       .context = stamp};
     *stamp = (struct stamp){0};
     tenon_sql_status status = sql_run(link, &sql);
+    /* This is often the first statement on a connection that has been idle. */
+    if (status == TENON_SQL_DISCONNECTED && reconnects && link_open(link) == XA_OK) {
+        status = sql_run(link, &sql);
+    }
     if (status != TENON_SQL_OK && status != TENON_SQL_NO_TABLE) {
         return TENON_ERESOURCE;
     }
@@ -77,7 +82,7 @@ static int read_stamp(const struct schema *schema, struct link *link, struct sta
 int schema_read_identity(const struct schema *schema, struct link *link, uint64_t *identity)
 {
     struct stamp stamp;
-    int result = read_stamp(schema, link, &stamp);
+    int result = read_stamp(schema, link, false, &stamp);
     if (result == TENON_OK && stamp.version == 0) {
         result = fail(TENON_ECONFIG, "resource '%s' lacks Tenon's tables for %s; run 'tenon init'",
                       link_name(link), schema->component);
@@ -89,7 +94,7 @@ int schema_read_identity(const struct schema *schema, struct link *link, uint64_
 int schema_is_installed(const struct schema *schema, struct link *link, bool *is_installed)
 {
     struct stamp stamp;
-    int result = read_stamp(schema, link, &stamp);
+    int result = read_stamp(schema, link, true, &stamp);
     *is_installed = stamp.version != 0;
     return result;
 }
@@ -135,7 +140,7 @@ int schema_install(const struct schema *schema, struct link *link)
     struct statement insert;
 
     int result = create_if_missing(&schema_table, link);
-    result = result == TENON_OK ? read_stamp(schema, link, &stamp) : result;
+    result = result == TENON_OK ? read_stamp(schema, link, false, &stamp) : result;
     for (const struct schema_table *table = schema->tables;
          table->name != NULL && result == TENON_OK; table++) {
         result = stamp.version == 0 ? create_if_missing(table, link) : require(table, link);

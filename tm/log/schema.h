@@ -19,7 +19,7 @@ struct schema {
 /* TENON_ECONFIG if the tables were never created, or are of a later version. */
 int schema_read_identity(const struct schema *schema, struct link *link, uint64_t *identity);
 
-/* TENON_ECONFIG if they are of a later version. */
+/* TENON_ECONFIG if they are of a later version. It may reconnect, so call it outside a branch. */
 int schema_is_installed(const struct schema *schema, struct link *link, bool *is_installed);
 
 /* Creates the tables unless they exist. It refuses to replace one that has gone missing, because an

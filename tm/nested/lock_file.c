@@ -152,8 +152,11 @@ static int verify(struct lock_site *site)
     const struct lock_file *file = (struct lock_file *)site;
     struct stat ours;
     struct stat named;
-    if (fstat(file->descriptor, &ours) != 0 || stat(file->path, &named) != 0 ||
-        ours.st_dev != named.st_dev || ours.st_ino != named.st_ino) {
+    bool is_there = fstat(file->descriptor, &ours) == 0 && stat(file->path, &named) == 0;
+    if (!is_there && errno != ENOENT) {
+        return fail_errno(TENON_ELOG, "cannot look at %s", file->path);
+    }
+    if (!is_there || ours.st_dev != named.st_dev || ours.st_ino != named.st_ino) {
         return fail(TENON_ELOG, "%s was removed or replaced", file->path);
     }
     return TENON_OK;

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "tm/base/stream.h"
 #include "tm/commit/context.h"
 #include "tm/nested/list.h"
 #include "tm/nested/self_wait.h"
@@ -43,19 +44,13 @@ static void write_scope(FILE *stream, const struct node *node, size_t savepoints
 /* An ancestor's savepoints do not change while it has children, so other threads may read them. */
 static char *scope_of(const struct node *node, size_t savepoints)
 {
-    char *scope = NULL;
-    size_t length;
-    FILE *stream = open_memstream(&scope, &length);
+    char *scope;
+    FILE *stream = stream_open(&scope);
     if (stream != NULL) {
         write_scope(stream, node, savepoints);
-        bool has_failed = ferror(stream) != 0;
-        if (fclose(stream) == 0 && !has_failed) {
-            return scope;
-        }
+        (void)stream_finish(stream, &scope, TENON_OK);
     }
-    free(scope);
-    (void)fail_no_memory();
-    return NULL;
+    return scope;
 }
 
 /* Not under the root's mutex, which named locks need meanwhile. */

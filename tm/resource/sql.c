@@ -1,10 +1,23 @@
 #include "tm/resource/sql.h"
 
+#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "tm/base/report.h"
+
+tenon_sql_status sql_execute(struct link *link, const tenon_statement *statement, uint64_t *rows)
+{
+    const tenon_adapter *adapter = link->resource->adapter;
+    errno = 0;
+    tenon_sql_status status = adapter->execute(link->session, statement, rows);
+    bool lacks_memory = status == TENON_SQL_FAILED && errno == ENOMEM;
+    if (status != TENON_SQL_OK) {
+        (void)fail(TENON_ERESOURCE, "resource '%s': %s", link_name(link), adapter->last_error());
+    }
+    return lacks_memory ? TENON_SQL_DISCONNECTED : status;
+}
 
 tenon_sql_status sql_run(struct link *link, struct sql *sql)
 {

@@ -19,6 +19,10 @@ struct sql {
     uint64_t rows; /* out: matched or returned */
 };
 
+/* The adapter's `execute`, which sets the last error on failure. A lack of memory in this process
+ * is no refusal by the database, so it gives TENON_SQL_DISCONNECTED, the failure that may pass. */
+tenon_sql_status sql_execute(struct link *link, const tenon_statement *statement, uint64_t *rows);
+
 /* Sets the last error on failure. It does not reconnect. */
 tenon_sql_status sql_run(struct link *link, struct sql *sql);
 

@@ -7,6 +7,7 @@
 #include <libxml/xmlstring.h>
 
 #include "tm/base/report.h"
+#include "tm/resource/sql.h"
 #include "tm/saga/recording.h"
 
 enum {
@@ -114,7 +115,6 @@ static enum action_result judge_rows(const struct operation *operation, uint64_t
 static enum action_result execute(struct tenon_action *call, const struct operation *operation,
                                   struct link *link, const tenon_value *values)
 {
-    const tenon_adapter *adapter = link->resource->adapter;
     struct selection selection = {.call = call, .wanted = &operation->sets};
     tenon_statement statement = {.text = operation->sql.text.pieces,
                                  .parameters = values,
@@ -123,9 +123,8 @@ static enum action_result execute(struct tenon_action *call, const struct operat
                                  .context = &selection};
     uint64_t rows = 0;
 
-    tenon_sql_status status = adapter->execute(link->session, &statement, &rows);
+    tenon_sql_status status = sql_execute(link, &statement, &rows);
     if (status != TENON_SQL_OK) {
-        (void)fail(TENON_ERESOURCE, "resource '%s': %s", link_name(link), adapter->last_error());
         return status == TENON_SQL_BUSY || status == TENON_SQL_CONFLICT ||
                        status == TENON_SQL_DISCONNECTED
                    ? ACTION_RETRY

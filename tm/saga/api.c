@@ -15,8 +15,7 @@ struct tenon_run {
 static int make_snapshot(const struct journal *journal, tenon_run **snapshot)
 {
     tenon_run *run = calloc(1, sizeof *run);
-    size_t length;
-    FILE *stream = run != NULL ? open_memstream(&run->text, &length) : NULL;
+    FILE *stream = run != NULL ? stream_open(&run->text) : NULL;
     if (stream == NULL) {
         free(run);
         return fail_no_memory();

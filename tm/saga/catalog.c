@@ -8,6 +8,7 @@
 #include "config/suggest.h"
 #include "tm/base/crash_point.h"
 #include "tm/base/report.h"
+#include "tm/base/xml_watch.h"
 #include "tm/commit/unit.h"
 
 enum {
@@ -53,7 +54,6 @@ static int write_text(struct edition *edition)
 {
     const struct definitions *definitions = edition->definitions;
     json_t *files = json_array();
-    size_t length;
     int result = TENON_OK;
 
     for (size_t i = 0; result == TENON_OK && i < definitions->source_count; i++) {
@@ -61,14 +61,14 @@ static int write_text(struct edition *edition)
         result = events_append(
             files, json_pack("[os]", json_of_message(basename(source->name)), source->text));
     }
-    FILE *stream = result == TENON_OK ? open_memstream(&edition->text, &length) : NULL;
+    FILE *stream = result == TENON_OK ? stream_open(&edition->text) : NULL;
     if (stream != NULL && json_dumpf(files, stream, JSON_COMPACT | JSON_ENSURE_ASCII) != 0) {
         result = fail_no_memory();
     }
     json_decref(files);
     result = stream != NULL ? stream_finish(stream, &edition->text, result) : fail_no_memory();
     if (stream != NULL && result == TENON_OK) {
-        XXH128_hash_t hash = XXH3_128bits(edition->text, length);
+        XXH128_hash_t hash = XXH3_128bits(edition->text, strlen(edition->text));
         (void)snprintf(edition->hash, sizeof edition->hash, "%016" PRIx64 "%016" PRIx64,
                        hash.high64, hash.low64);
     }
@@ -82,9 +82,11 @@ static int load_current(struct catalog *catalog)
     if (edition == NULL) {
         return fail_no_memory();
     }
+    struct xml_watch watch;
+    xml_watch_begin(&watch);
     edition->definitions = definitions_load(catalog->config, error);
-    int result =
-        edition->definitions != NULL ? write_text(edition) : fail(TENON_ECONFIG, "%s", error);
+    int result = xml_watch_end(&watch, TENON_ECONFIG, edition->definitions == NULL ? error : NULL);
+    result = result == TENON_OK && edition->definitions != NULL ? write_text(edition) : result;
     if (result != TENON_OK) {
         free_edition(edition);
         return result;
@@ -133,9 +135,14 @@ static int parse_text(const struct config *config, const char *text, struct edit
 {
     struct source sources[CONFIG_MAX_WORKFLOW_FILES];
     char error[CONFIG_ERROR_SIZE] = "they are missing from tenon_page, or damaged";
-    json_t *files = json_loads(text, 0, NULL);
+    struct xml_watch watch;
+    json_t *files;
     size_t count = 0;
 
+    if (json_parse(text, strlen(text), 0, &files) != TENON_OK) {
+        return TENON_ENOMEM;
+    }
+    xml_watch_begin(&watch);
     while (count < CONFIG_MAX_WORKFLOW_FILES &&
            json_unpack(json_array_get(files, count), "[ss]", &sources[count].name,
                        &sources[count].text) == 0) {
@@ -144,19 +151,18 @@ static int parse_text(const struct config *config, const char *text, struct edit
     if (json_is_array(files) && count == json_array_size(files)) {
         edition->definitions = definitions_reload(config, sources, count, error);
     }
+    int result = xml_watch_end(&watch, TENON_ELOG, edition->definitions == NULL ? error : NULL);
     json_decref(files);
-    return edition->definitions != NULL
-               ? TENON_OK
-               : fail(TENON_ELOG, "cannot load the stored definitions %s: %s", edition->hash,
-                      error);
+    return result == TENON_OK ? result
+                              : fail(result, "cannot load the stored definitions %s: %s",
+                                     edition->hash, tenon_last_error());
 }
 
 static int fetch(const struct config *config, struct link *state, struct edition *edition)
 {
-    char *text = NULL;
-    size_t length;
+    char *text;
     int64_t count;
-    FILE *stream = open_memstream(&text, &length);
+    FILE *stream = stream_open(&text);
     if (stream == NULL) {
         return fail_no_memory();
     }

@@ -82,7 +82,7 @@ static int conceive(struct driver *driver, const char *name, json_t *given)
     if (workflow == NULL) {
         return result;
     }
-    json_t *inputs = json_copy(given);
+    json_t *inputs = variables_clone(given);
     result = inputs != NULL ? complete_inputs(workflow, inputs) : fail_no_memory();
     result = result == TENON_OK ? workspace_acquire(driver->saga->manager, &workspace) : result;
     result = result == TENON_OK ? catalog_store(edition, workspace) : result;

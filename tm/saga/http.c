@@ -96,7 +96,11 @@ static int write_value(FILE *stream, const struct http_part *part, const json_t 
     if (!part->is_number || text == NULL) {
         return json_dumpf(value, stream, JSON_ENCODE_ANY) == 0 ? TENON_OK : fail_no_memory();
     }
-    json_t *parsed = json_loads(text, JSON_DECODE_ANY | JSON_DECODE_INT_AS_REAL, NULL);
+    json_t *parsed;
+    if (json_parse(text, strlen(text), JSON_DECODE_ANY | JSON_DECODE_INT_AS_REAL, &parsed) !=
+        TENON_OK) {
+        return TENON_ENOMEM;
+    }
     bool is_number = json_is_number(parsed);
     json_decref(parsed);
     (void)fputs(text, stream);
@@ -122,10 +126,9 @@ static int write_field(FILE *stream, const struct http_part *part, const json_t 
 /* A GET or DELETE without fields has no body. */
 static int make_body(const struct operation *operation, const json_t *variables, char **body)
 {
-    size_t length;
     size_t count = 0;
     int result = TENON_OK;
-    FILE *stream = open_memstream(body, &length);
+    FILE *stream = stream_open(body);
     if (stream == NULL) {
         return fail_no_memory();
     }
@@ -146,13 +149,12 @@ static int make_body(const struct operation *operation, const json_t *variables,
 }
 
 /* Parses JSON with each number as a string of its digits, which Jansson would round. */
-static json_t *parse_exactly(const char *text)
+static int parse_exactly(const char *text, json_t **parsed)
 {
-    char *quoted = NULL;
-    size_t size;
-    FILE *stream = text != NULL ? open_memstream(&quoted, &size) : NULL;
+    char *quoted;
+    FILE *stream = stream_open(&quoted);
     if (stream == NULL) {
-        return NULL;
+        return TENON_ENOMEM;
     }
     for (bool in_string = false; *text != '\0';) {
         size_t number = in_string ? 0 : number_length(text);
@@ -161,10 +163,10 @@ static json_t *parse_exactly(const char *text)
         in_string ^= *text == '"';
         text += length;
     }
-    json_t *parsed =
-        stream_finish(stream, &quoted, TENON_OK) == TENON_OK ? json_loads(quoted, 0, NULL) : NULL;
+    int result = stream_finish(stream, &quoted, TENON_OK);
+    result = result == TENON_OK ? json_parse(quoted, strlen(quoted), 0, parsed) : result;
     free(quoted);
-    return parsed;
+    return result;
 }
 
 static int take_result(struct tenon_action *call, const char *name, const char *path,
@@ -196,8 +198,12 @@ static enum action_result judge(struct tenon_action *call, const struct operatio
         (void)fail(TENON_ERESOURCE, "HTTP status %ld", status);
         return may_pass ? ACTION_RETRY : ACTION_FAILED;
     }
-    json_t *reply = operation->sets.count > 0 ? parse_exactly(exchange->reply) : NULL;
-    int result = TENON_OK;
+    if (operation->sets.count > 0 && exchange->reply == NULL) {
+        return action_result_of(
+            fail(TENON_ELIMIT, "the reply is longer than %d bytes", VALUE_MAX_SIZE));
+    }
+    json_t *reply = NULL;
+    int result = operation->sets.count > 0 ? parse_exactly(exchange->reply, &reply) : TENON_OK;
     for (size_t i = 0; result == TENON_OK && i < operation->sets.count; i++) {
         result =
             take_result(call, operation->sets.items[i], operation->http.results.items[i], reply);

@@ -55,7 +55,7 @@ static size_t receive(char *data, size_t size, size_t count, void *context)
     if (receipt->length <= VALUE_MAX_SIZE) {
         (void)fwrite(data, size, count, receipt->stream);
     }
-    return size * count;
+    return receipt->length <= VALUE_MAX_SIZE ? size * count : 0; /* 0 ends the transfer */
 }
 
 /* Runs once the connection stands, before the request goes out. */
@@ -105,6 +105,9 @@ static int perform(struct http_exchange *exchange, struct receipt *receipt)
         code = configure(handle, exchange, headers, receipt) ? curl.perform(handle)
                                                              : CURLE_NOT_BUILT_IN;
     }
+    if (code == CURLE_WRITE_ERROR && receipt->length > VALUE_MAX_SIZE) {
+        code = CURLE_OK; /* the status has come, and it decides */
+    }
     if (code == CURLE_OK) {
         code = curl.get(handle, CURLINFO_RESPONSE_CODE, &exchange->status);
     }
@@ -120,8 +123,7 @@ int http_exchange(struct http_exchange *exchange)
     if (!curl.is_loaded) {
         return fail(TENON_ERESOURCE, "cannot load libcurl.so.4; install libcurl 7.80 or later");
     }
-    size_t length;
-    struct receipt receipt = {.stream = open_memstream(&exchange->reply, &length)};
+    struct receipt receipt = {.stream = stream_open(&exchange->reply)};
     if (receipt.stream == NULL) {
         return fail_no_memory();
     }

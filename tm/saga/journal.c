@@ -41,9 +41,8 @@ static int fail_as_damaged(const struct journal *journal)
 
 static int read_text(const struct journal *journal, struct link *state, char **text)
 {
-    size_t length;
     int64_t count = 0;
-    FILE *stream = journal->tail != NULL ? open_memstream(text, &length) : NULL;
+    FILE *stream = journal->tail != NULL ? stream_open(text) : NULL;
     if (stream == NULL) {
         return fail_no_memory();
     }
@@ -83,9 +82,10 @@ static int replay(struct journal *journal, struct catalog *catalog, struct link 
     int result = TENON_OK;
     do {
         size_t length = strcspn(text, "\n");
-        json_t *event = text[length] == '\n' ? json_loadb(text, length, 0, NULL) : NULL;
+        json_t *event = NULL;
+        result = text[length] == '\n' ? json_parse(text, length, 0, &event) : TENON_OK;
         if (event == NULL) {
-            return fail_as_damaged(journal);
+            return result == TENON_OK ? fail_as_damaged(journal) : result;
         }
         if (journal->written++ == 0) {
             result = begin(journal, catalog, state, event);
@@ -124,10 +124,9 @@ int journal_read(struct journal *journal, struct catalog *catalog, struct link *
 static int extend_tail(struct journal *journal)
 {
     const json_t *events = journal->run.events;
-    char *text = NULL;
-    size_t length;
+    char *text;
     int result = TENON_OK;
-    FILE *stream = open_memstream(&text, &length);
+    FILE *stream = stream_open(&text);
     if (stream == NULL) {
         return fail_no_memory();
     }

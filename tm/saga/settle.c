@@ -87,7 +87,7 @@ static enum action_result run_chore(struct chore *chore, struct unit *unit)
     const json_t *fields = chore->registration.fields;
     json_t *with = json_object_get(fields, "with");
     struct tenon_action call = {.unit = unit,
-                                .variables = with != NULL ? json_copy(with) : json_object(),
+                                .variables = with != NULL ? variables_clone(with) : json_object(),
                                 .results = json_object(),
                                 .is_settling = true,
                                 .definitions = chore->definitions,

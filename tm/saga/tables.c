@@ -48,18 +48,13 @@ void run_row_parse(struct run_row *row, const tenon_value *values)
     (void)snprintf(row->owner, sizeof row->owner, "%s", sql_text(&values[4]));
 }
 
-static tenon_sql_status run_reconnecting(struct link *state, struct sql *sql)
+int tables_read(struct link *state, struct sql *sql)
 {
     tenon_sql_status status = sql_run(state, sql);
     if (status == TENON_SQL_DISCONNECTED && sql->rows == 0 && link_open(state) == XA_OK) {
         status = sql_run(state, sql);
     }
-    return status;
-}
-
-int tables_read(struct link *state, struct sql *sql)
-{
-    return run_reconnecting(state, sql) == TENON_SQL_OK ? TENON_OK : TENON_ERESOURCE;
+    return status == TENON_SQL_OK ? TENON_OK : TENON_ERESOURCE;
 }
 
 int tables_open(struct installation *installation, struct link *links, bool create,
@@ -70,16 +65,13 @@ int tables_open(struct installation *installation, struct link *links, bool crea
 
     *state = NULL;
     if (!create) {
-        struct sql installed = {.text = "SELECT 1 FROM tenon_schema WHERE component = ?",
-                                .parameters = {saga_schema.component}};
+        bool is_installed = false;
         result = state_open_existing(installation, links);
-        if (result != TENON_OK || installation->state == NULL) {
-            return result;
+        if (result == TENON_OK && installation->state != NULL) {
+            result = schema_is_installed(&saga_schema, link, &is_installed);
         }
-        tenon_sql_status status = run_reconnecting(link, &installed);
-        if (installed.rows == 0) {
-            return status == TENON_SQL_OK || status == TENON_SQL_NO_TABLE ? TENON_OK
-                                                                          : TENON_ERESOURCE;
+        if (result != TENON_OK || !is_installed) {
+            return result;
         }
     }
     result = state_require(installation, links, &saga_schema);

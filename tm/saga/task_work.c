@@ -25,8 +25,9 @@ int invocation_init(struct invocation *invocation, const struct task *task, cons
     struct tenon_action *call = &invocation->call;
     char chunk[24] = "";
 
-    *call = (struct tenon_action){
-        .unit = task->unit, .variables = json_copy(task->variables), .results = json_object()};
+    *call = (struct tenon_action){.unit = task->unit,
+                                  .variables = variables_clone(task->variables),
+                                  .results = json_object()};
     call->is_undone_by_name = node->compensation != NULL;
     call->definitions = task->definitions;
     if (node->kind == NODE_BATCH) {
@@ -141,7 +142,7 @@ static enum action_result work_as_child(struct task *task, const struct node *no
 {
     size_t event_count = json_array_size(task->events);
     bool had_registered = task->has_registered;
-    json_t *before = json_copy(task->variables);
+    json_t *before = variables_clone(task->variables);
     if (before == NULL || tenon_sub_begin(TENON_CLOSED) != TENON_OK) {
         json_decref(before);
         return ACTION_RETRY;

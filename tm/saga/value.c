@@ -1,5 +1,6 @@
 #include "tm/saga/value.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -53,8 +54,10 @@ int variable_set(json_t *variables, const char *name, const tenon_value *value)
         return fail(TENON_ELIMIT, "the value of :%s is longer than %d bytes", name, VALUE_MAX_SIZE);
     }
     bool is_text = !value->binary && strlen(value->data) == value->length;
+    errno = 0;
     json_t *string = is_text ? json_string(value->data) : NULL;
-    return json_put(variables, name, string != NULL ? string : json_of_bytes(value));
+    bool is_bytes = string == NULL && errno != ENOMEM;
+    return json_put(variables, name, is_bytes ? json_of_bytes(value) : string);
 }
 
 int variable_set_text(json_t *variables, const char *name, const char *text)
@@ -105,6 +108,16 @@ int variables_copy(json_t *to, const json_t *from, const struct names *names)
     return result;
 }
 
+json_t *variables_clone(const json_t *variables)
+{
+    json_t *clone = json_object();
+    if (json_object_update(clone, (json_t *)variables) != 0) {
+        json_decref(clone);
+        return NULL;
+    }
+    return clone;
+}
+
 int variables_from_pairs(json_t *variables, const char *const *pairs)
 {
     static const char allowed[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_";
@@ -120,26 +133,24 @@ int variables_from_pairs(json_t *variables, const char *const *pairs)
     return result;
 }
 
-int stream_finish(FILE *stream, char **text, int result)
+/* Jansson's parser skips a character that it has no room for, and only errno shows it. */
+int json_parse(const char *text, size_t length, size_t flags, json_t **value)
 {
-    bool is_bad = ferror(stream) != 0;
-    if ((fclose(stream) != 0 || is_bad || *text == NULL) && result == TENON_OK) {
-        result = fail_no_memory();
+    errno = 0;
+    *value = json_loadb(text, length, flags, NULL);
+    if (errno != ENOMEM) {
+        return TENON_OK;
     }
-    if (result != TENON_OK) {
-        free(*text);
-        *text = NULL;
-    }
-    return result;
+    json_decref(*value);
+    *value = NULL;
+    return fail_no_memory();
 }
 
 int pattern_fill(const struct pattern *pattern, const json_t *variables, value_writer *write,
                  char **text)
 {
-    size_t length;
     int result = TENON_OK;
-    *text = NULL;
-    FILE *stream = open_memstream(text, &length);
+    FILE *stream = stream_open(text);
     if (stream == NULL) {
         return fail_no_memory();
     }

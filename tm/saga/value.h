@@ -11,6 +11,7 @@
 #include <tenon_adapter.h>
 
 #include "config/workflow.h"
+#include "tm/base/stream.h"
 
 enum {
     VALUE_MAX_SIZE = 1 << 20
@@ -24,6 +25,9 @@ int variable_get(const json_t *variables, const char *name, tenon_value *value);
 
 int variable_copy(json_t *to, const char *to_name, const json_t *from, const char *from_name);
 int variables_copy(json_t *to, const json_t *from, const struct names *names);
+
+/* NULL if memory runs out. json_copy would leave out what it has no room for. */
+json_t *variables_clone(const json_t *variables);
 
 /* Sets each of name, value, ..., NULL. `pairs` may be NULL. */
 int variables_from_pairs(json_t *variables, const char *const *pairs);
@@ -42,8 +46,8 @@ int bindings_assign(const struct bindings *bindings, const json_t *variables, js
 
 bool condition_holds(const struct condition *condition, const json_t *variables);
 
-/* Ends an open_memstream. If `result` or the stream is bad, frees `*text` and returns an error. */
-int stream_finish(FILE *stream, char **text, int result);
+/* As json_loadb. `*value` is NULL if the text is not JSON, which is no error, or memory ran out. */
+int json_parse(const char *text, size_t length, size_t flags, json_t **value);
 
 /* A JSON string for any message, even one that is not UTF-8. NULL if memory runs out. */
 json_t *json_of_message(const char *message);
