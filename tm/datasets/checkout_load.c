@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "config/checkout.h"
+#include "tm/base/xml_watch.h"
 #include "tm/datasets/checkout.h"
 
 enum {
@@ -241,10 +242,13 @@ int tenon_checkout_load(tenon_checkout **checkout, const char *path)
     }
     struct loader loader = {.checkout = *checkout};
     struct checkout_visitor visitor = {.on_start = on_start, .on_end = on_end, .context = &loader};
-    if (path == NULL || !checkout_parse(path, &visitor, error)) {
+    struct xml_watch watch;
+    xml_watch_begin(&watch);
+    bool is_loaded = path != NULL && checkout_parse(path, &visitor, error);
+    result = xml_watch_end(&watch, TENON_EINVAL, is_loaded ? NULL : error);
+    if (result != TENON_OK) {
         tenon_checkout_free(*checkout);
         *checkout = NULL;
-        return fail(TENON_EINVAL, "%s", error);
     }
-    return TENON_OK;
+    return result;
 }

@@ -1,4 +1,5 @@
 #include "tm/datasets/statement.h"
+#include "tm/resource/sql.h"
 
 #include <stdarg.h>
 #include <stdlib.h>
