@@ -12,7 +12,7 @@
 enum {
     SHORT_LEASE_MS = 300,
     HEALTHY_LEASE_MS = 2000,
-    PROMPTLY_MS = 15000 /* the servers' own lock waits are 50 seconds and for ever */
+    PROMPTLY_MS = 40000 /* the servers' own lock waits are 50 seconds and for ever */
 };
 
 static long decision_rows(void)

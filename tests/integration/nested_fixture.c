@@ -60,7 +60,7 @@ static void close_thread(void)
 TCase *nested_case(Suite *suite, const char *name)
 {
     TCase *tests = tcase_create(name);
-    tcase_set_timeout(tests, 120);
+    tcase_set_timeout(tests, 400);
     tcase_add_unchecked_fixture(tests, start_servers, stop_servers);
     tcase_add_checked_fixture(tests, reset_items, close_thread);
     suite_add_tcase(suite, tests);

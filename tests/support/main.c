@@ -1,4 +1,6 @@
+#include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "tests/support/quiet_fork.h"
 #include "tests/support/scratch.h"
@@ -7,7 +9,12 @@
 int main(void)
 {
     quiet_fork_install();
-    scratch_open_in_memory();
+    /* Some benchmarks are written as suites, and must pay for their syncs. */
+    if (strncmp(program_invocation_short_name, "bench", strlen("bench")) == 0) {
+        scratch_open();
+    } else {
+        scratch_open_in_memory();
+    }
     /* Check writes to a temporary file at every assertion. */
     (void)setenv("TEMP", scratch_folder().text, 1);
     SRunner *runner = srunner_create(test_suite());
