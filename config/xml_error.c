@@ -65,6 +65,19 @@ long xml_line_at(const char *text, const char *position)
     return line;
 }
 
+/* A quotation is cut at a number of bytes, which may be in the middle of a character. */
+static void mend_cut_characters(char *message)
+{
+    while (*message != '\0') {
+        int length = (int)strnlen(message, 4);
+        if (xmlGetUTF8Char((const xmlChar *)message, &length) < 0) {
+            *message = '.';
+            length = 1;
+        }
+        message += length;
+    }
+}
+
 /* A message that quotes one of these would look like nonsense. */
 static void point_out_invisible(char *message, size_t size)
 {
@@ -90,6 +103,7 @@ write_error(const struct xml_file *file, long line, const char *format, va_list 
                  : snprintf(file->error, file->error_size, "%.*s: ", longest, file->name);
     if (used > 0 && (size_t)used < file->error_size) {
         (void)vsnprintf(file->error + used, file->error_size - (size_t)used, format, arguments);
+        mend_cut_characters(file->error + used);
         point_out_invisible(file->error + used, file->error_size - (size_t)used);
     }
     /* A quoted value can hold a line break, and the message goes into line-based logs. */

@@ -97,6 +97,7 @@ static const struct example mistakes[] = {
     {"lite", "SELECT @a, :b", "write a parameter as :name"},
     {"maria", "SELECT a FROM t WHERE b =\xC2\xA0:c", "a no-break space, U+00A0"},
     {"postgres", "SELECT a FROM t WHERE b = ‘c’", "straight quotes"},
+    {"maria", "SELECT 'ééééééééééééééééééééé", "'ééééééééééééééééééé."},
     {"mario", "SELECT 1", "did you mean \"maria\""},
 };
 
