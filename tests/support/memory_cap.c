@@ -18,7 +18,7 @@ static atomic_llong bytes_left;
 static void on_malloc(const volatile void *memory, size_t size)
 {
     (void)memory;
-    if ((bytes_left -= (long long)size) < 0) {
+    if (atomic_fetch_sub(&bytes_left, (long long)size) < (long long)size) {
         (void)fputs("the memory cap has been exceeded\n", stderr);
         abort();
     }
