@@ -12,8 +12,7 @@ function(tenon_fuzz_target name)
   else()
     target_sources(fuzz_${name} PRIVATE fuzz/replay.c)
     add_test(NAME fuzz_${name} COMMAND fuzz_${name} ${CMAKE_CURRENT_SOURCE_DIR}/fuzz/corpus/${name})
-    set_tests_properties(fuzz_${name} PROPERTIES LABELS unit TIMEOUT 300
-                         ENVIRONMENT ASAN_OPTIONS=intercept_tls_get_addr=0)
+    set_tests_properties(fuzz_${name} PROPERTIES LABELS unit TIMEOUT 300)
   endif()
 endfunction()
 
