@@ -16,13 +16,14 @@ run_in_fixture() {
     local command=$1 shown=$2 status=0 output
     enter_fixture || return
     adapt || return
+    [[ $command != *'tenon serve'* ]] || refuse 'it would never end; see pages/console.sh' || return
     eval "$command" >"$work/output" 2>&1 </dev/null || status=$?
     output=$(<"$work/output")
     if [[ -n $shown ]]; then
         [[ $'\n'$output$'\n' == *$'\n'"$shown"$'\n'* ]] ||
             refuse "$command"$'\nprints\n'"$output"$'\nand not\n'"$shown"
     else
-        [[ " $good_statuses " == *" $status "* ]] || refuse "$command exits with $status: $output"
+        ((status == 0)) || refuse "$command exits with $status: $output"
     fi
 }
 

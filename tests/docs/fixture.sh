@@ -1,10 +1,7 @@
-# shellcheck shell=bash disable=SC2154,SC2034 # it shares its variables with snippets.sh
+# shellcheck shell=bash disable=SC2154 # it shares its variables with snippets.sh
 # What the manual's commands run against. Each page gets an empty folder, a configuration and fresh
 # databases: "airline", "hotel" and "bank" on one MariaDB server. A page's own file in pages/ may
-# replace these four, and define a function for any other program that the page runs.
-
-# The exit statuses that a command may have.
-good_statuses=0
+# replace these three, and define a function for any other program that the page runs.
 
 # Runs once, before `tenon init`. It may write workflows.xml, and add to `resources`.
 prepare() { :; }
@@ -44,6 +41,34 @@ psql() {
 # The page's first XML block that holds the text.
 xml_block() {
     cat "$(grep -lF -- "$1" "$blocks"/*.xml | head -n 1)"
+}
+
+# For `prepare`: a workflow whose compensation fails while the table bank.refund is missing.
+write_doomed_workflow() {
+    cat >workflows.xml <<'END'
+<workflows>
+  <action name="charge" resource="bank"><sql>UPDATE account SET balance = balance - 1</sql></action>
+  <action name="refund" resource="bank" attempts="1"><sql>INSERT INTO refund VALUES (1)</sql></action>
+  <action name="refuse" resource="bank"><sql rows="1">DELETE FROM account WHERE id = 0</sql></action>
+  <workflow name="doomed">
+    <step name="charge" action="charge" compensate="refund"/>
+    <step name="refuse" action="refuse"/>
+  </workflow>
+</workflows>
+END
+}
+
+# Leaves a run of that workflow in need of attention for each id, and then removes the cause.
+strand_runs() {
+    local id
+    for id in "$@"; do
+        [[ $(tenon run doomed --id "$id") == *attention* ]] || return
+    done
+    mariadb bank -e 'CREATE TABLE refund (amount INT)'
+}
+
+is_compensated() {
+    [[ $(tenon runs list --state compensated) == *"$1"* ]]
 }
 
 enter_fixture() {

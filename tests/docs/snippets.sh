@@ -14,6 +14,7 @@ Every fenced block in README.md and docs/ needs one of these tags:
   cobol     Compiled against the copybooks.
   xml       Loaded by Tenon, or validated against its schema. It may be a fragment.
   cmake     Built by the test "install", as a project around the README's program.
+  yaml      Checked by scripts/test-package, as a configuration of Prometheus.
   sql       Run on MariaDB; a line that ends in "-- PostgreSQL" is run there.
   sh        One command to a line. `tenon` is run against tests/docs/fixture.sh, and has to exit
             with 0. `./run` has to know its command. Any other line must stand word for word in a
@@ -47,6 +48,10 @@ check_text() {
 
 check_cmake() {
     grep -q 'add_executable(trip ' "$1" || refuse 'it has to build the program "trip"'
+}
+
+check_yaml() {
+    grep -q '^scrape_configs:' "$1" || refuse 'it has to be a configuration of Prometheus'
 }
 
 check_cobol() {

@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # debian.sh BUILD SERVERS
 # Makes a clean Debian 12 in BUILD, with the package and the servers' sockets in sight, and runs
-# inside.sh there. scripts/test-package runs it as root, in a mount namespace of its own.
+# inside.sh there. scripts/test-package runs it from the top of the source, as root, in a mount
+# namespace of its own.
 set -euo pipefail
 
 build=$1
@@ -49,7 +50,8 @@ echo force-unsafe-io >"$root/etc/dpkg/dpkg.cfg.d/throwaway"
 cp --dereference --remove-destination /etc/hosts /etc/resolv.conf "$root/etc"
 mkdir -p "$root/tmp/build/package"
 cp "$build"/tenon_*.deb "$root/tmp/build/package"
-cp "$(dirname "$0")/inside.sh" "$root/tmp"
+cp tests/package/inside.sh "$root/tmp"
+awk -v folder="$root/tmp/blocks" -f tests/docs/extract.awk README.md docs/*.md
 
 mount --types proc proc "$root/proc"
 mount --rbind /dev "$root/dev"

@@ -23,7 +23,6 @@ the_dependencies_are_enough() {
     exits_with 1 grep 'not found' <(ldd /usr/bin/tenon /usr/lib/*/libtenon*.so.1)
     ldconfig --print-cache | grep -F libcurl.so.4 >/dev/null
 
-    mkdir /etc/tenon
     cat >/etc/tenon/tenon.xml <<'END'
 <tenon>
   <log dir="/tmp/state" size="64K"/>
@@ -48,10 +47,61 @@ everything_is_there() {
     exits_with 1 grep -rl TENON_CRASH_AT /usr/bin/tenon /usr/lib/*/libtenon*
 }
 
-a_purge_leaves_nothing() {
-    rm -r /etc/tenon
+# systemd cannot run here. It checks and enables the unit, whose command is then started by hand.
+# The lines are those of docs/console.md and docs/runbook.md
+the_unit_is_sound() {
+    sudo apt-get install --no-install-recommends systemd openssl
+    systemd-analyze verify --man=no /usr/lib/systemd/system/tenon.service
+    exits_with 1 systemctl is-enabled tenon
+    (umask 077; echo "TENON_TOKEN=$(openssl rand -hex 24)" >> /etc/tenon/environment)
+    systemctl enable --now tenon
+    journalctl -u tenon
+    systemctl status tenon; journalctl -u tenon -n 20
+    systemctl is-enabled tenon
+}
+
+the_service_runs_as_its_user() {
+    local unit=/usr/lib/systemd/system/tenon.service line command port
+    install --directory --owner tenon --mode 700 /var/lib/tenon
+    echo '<tenon><log resource="notes"/>
+          <resource name="notes" driver="sqlite" file="/var/lib/tenon/notes.db"/></tenon>' >/etc/tenon/tenon.xml
+    read -ra command < <(sed -n 's/^ExecStart=//p' "$unit" | tr -d '"')
+    local as_user=(setpriv --reuid "$(sed -n 's/^User=//p' "$unit")" --regid tenon --clear-groups)
+    "${as_user[@]}" tenon init
+
+    exec 3< <(exec "${as_user[@]}" env "$(</etc/tenon/environment)" "${command[@]}" --listen 127.0.0.1:0)
+    local service=$!
+    read -r line <&3
+    [[ $line =~ 127.0.0.1:([0-9]+) ]]
+    port=${BASH_REMATCH[1]}
+    exec 4<>"/dev/tcp/127.0.0.1/$port"
+    printf 'GET /metrics HTTP/1.0\r\nHost: localhost\r\nAuthorization: Bearer %s\r\n\r\n' \
+        "$(cut -d = -f 2 /etc/tenon/environment)" >&4
+    sed '1,/^\r$/d' <&4 >metrics
+    kill "$service"
+    wait "$service"
+    grep -q '^tenon_' metrics
+}
+
+# Only promtool is unpacked, since the package would bring in a server.
+prometheus_accepts_what_the_manual_says() {
+    local block
+    sudo apt-get download prometheus
+    dpkg-deb --fsys-tarfile prometheus_*.deb | tar --extract ./usr/bin/promtool
+    mkdir /etc/prometheus
+    touch /etc/prometheus/tenon-token
+    for block in blocks/*/*.yaml; do
+        cp /usr/share/doc/tenon/packaging/tenon-alerts.yml "${block%/*}"
+        usr/bin/promtool check config "$block"
+    done
+    usr/bin/promtool check metrics </tmp/metrics
+    rm -r /etc/prometheus
+}
+
+a_purge_leaves_only_the_state() {
+    rm /etc/tenon/*
     sudo apt-get purge tenon
-    [[ -z $(find /usr /etc -iname '*tenon*') ]]
+    [[ -z $(find /usr /etc -iname '*tenon*') && -s /var/lib/tenon/notes.db ]]
 }
 
 # These lines are those of docs/install.md.
@@ -81,6 +131,9 @@ grep -x VERSION_CODENAME=bookworm /etc/os-release
 sudo apt-get update
 the_dependencies_are_enough
 everything_is_there
-a_purge_leaves_nothing
+the_unit_is_sound
+the_service_runs_as_its_user
+prometheus_accepts_what_the_manual_says
+a_purge_leaves_only_the_state
 the_trip_example_runs
 the_mixed_trip_runs

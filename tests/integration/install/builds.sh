@@ -55,6 +55,8 @@ install_lean_build() {
           </tenon>' >"$lean/tenon.xml"
     quietly "$lean/bin/tenon" --config "$lean/tenon.xml" init
     quietly "$lean/bin/tenon" --config "$lean/tenon.xml" check
+    must_fail libmicrohttpd "$lean/bin/tenon" --config "$lean/tenon.xml" serve
+    [[ ! -e $lean/lib/systemd ]] || fail 'there is a unit, but no service'
     must_fail libtenon-mariadb "$lean/bin/tenon" check
 }
 
@@ -74,6 +76,8 @@ installed_files() {
     quietly cmp "$clone/config/tenon.xsd" "$prefix/share/tenon/tenon.xsd"
     quietly cmp "$clone/packaging/completion.bash" "$prefix/share/bash-completion/completions/tenon"
     quietly diff --recursive "$clone/docs" "$prefix/share/doc/tenon/docs"
+    expect "the unit's command" "$(grep ^ExecStart "$prefix/lib/systemd/system/tenon.service")" \
+        "ExecStart=\"$prefix/bin/tenon\" serve"
     expect "the include folder" "$(ls "$prefix/include")" tenon
     MANPATH=$plain_prefix/share/man quietly man tx_commit
     said TX_HAZARD
