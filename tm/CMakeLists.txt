@@ -10,7 +10,7 @@ target_sources(tenon_core PRIVATE
   log/row_batch.c log/row_store.c log/row_visit.c log/schema.c log/state.c log/store.c
   commit/begin.c commit/cancel.c commit/cobol.c commit/completion.c commit/context.c
   commit/courier.c commit/end.c commit/enlist.c commit/machine.c commit/manager.c commit/service.c
-  commit/tx.c commit/unit.c commit/watchdog.c
+  commit/counters.c commit/tx.c commit/unit.c commit/watchdog.c
   recovery/recovery.c recovery/resolve.c recovery/resolver.c recovery/settle.c recovery/survey.c)
 add_subdirectory(nested)
 add_subdirectory(saga)

@@ -9,4 +9,3 @@ target_sources(tenon_core PRIVATE
 target_sources(tenon_core PRIVATE
   long_api.c long_end.c long_expiry.c long_group.c long_step.c long_store.c long_view.c long_work.c
   long_claims.c reservation.c reservation_guard.c reservation_slot.c reservation_sql.c)
-target_sources(tenon_core PRIVATE ../commit/counters.c)
