@@ -114,22 +114,18 @@ static void install(void)
     ck_assert_msg(config != NULL, "%s", error);
 }
 
-/* libxml2 2.9 crashes if an allocation fails while it compiles a schema or validates. */
+/* libxml2 2.9 crashes if an allocation fails in its schema code, which runs between these two. */
 
-xmlSchemaPtr xmlSchemaParse(xmlSchemaParserCtxtPtr ctxt)
+xmlSchemaParserCtxtPtr xmlSchemaNewDocParserCtxt(xmlDocPtr doc)
 {
     faults_spare_thread(true);
-    xmlSchemaPtr schema = NEXT(xmlSchemaParse)(ctxt);
-    faults_spare_thread(false);
-    return schema;
+    return NEXT(xmlSchemaNewDocParserCtxt)(doc);
 }
 
-int xmlSchemaValidateDoc(xmlSchemaValidCtxtPtr ctxt, xmlDocPtr instance)
+void xmlSchemaFreeParserCtxt(xmlSchemaParserCtxtPtr ctxt)
 {
-    faults_spare_thread(true);
-    int result = NEXT(xmlSchemaValidateDoc)(ctxt, instance);
+    NEXT(xmlSchemaFreeParserCtxt)(ctxt);
     faults_spare_thread(false);
-    return result;
 }
 
 static void load_config(void)

@@ -1,4 +1,5 @@
 /* Loading, editing and saving a check-out file: the old file or the new one, and nothing else. */
+#include <libxml/xmlwriter.h>
 #include <stdio.h>
 
 #include <tenon_dataset.h>
@@ -19,6 +20,15 @@ static const char original[] =
 
 static struct path file;
 static enum answer answer;
+
+/* libxml2 2.9 leaks the element's name if an allocation fails in here. */
+int xmlTextWriterStartElement(xmlTextWriterPtr writer, const xmlChar *name)
+{
+    faults_spare_thread(true);
+    int result = NEXT(xmlTextWriterStartElement)(writer, name);
+    faults_spare_thread(false);
+    return result;
+}
 
 static void write_original(void)
 {
