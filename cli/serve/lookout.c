@@ -7,8 +7,8 @@
 enum {
     LATE_AFTER_MS = 2000,
     POLL_MS = 5,
-    CHEAP_MS = 50,
-    REST_PER_WORK = 100
+    REST_PER_WORK = 100,
+    REST_PER_FAILURE = 10
 };
 
 static void look_once(struct lookout *lookout, struct client *client)
@@ -25,12 +25,14 @@ static void look_once(struct lookout *lookout, struct client *client)
     int64_t now = platform->monotonic_ms();
     pthread_mutex_lock(&lookout->mutex);
     int64_t took = now - lookout->begun_at;
-    /* A look that failed has only been waiting. */
-    bool has_worked_hard = took > CHEAP_MS && json_object_get(result, "errors") == NULL;
+    /* A look that failed may have run out of time, or may only have been waiting. */
+    int64_t rest =
+        took * (json_object_get(result, "errors") == NULL ? REST_PER_WORK : REST_PER_FAILURE);
     json_decref(lookout->seen);
     lookout->seen = result;
     lookout->seen_at = lookout->begun_at;
-    lookout->rests_until = lookout->is_costly && has_worked_hard ? now + took * REST_PER_WORK : 0;
+    lookout->rests_until =
+        lookout->was_costly != NULL && lookout->was_costly(result) ? now + rest : 0;
     lookout->finished++;
     pthread_mutex_unlock(&lookout->mutex);
 }

@@ -15,7 +15,8 @@ struct lookout {
     const struct client *owner; /* the thread shares it */
     size_t index;
     long period_ms; /* between looks that nobody has asked for */
-    bool is_costly; /* it then takes no more than a small share of the time, however often asked */
+    /* Optional. After a look for which it holds, the thread rests however often it is asked. */
+    bool (*was_costly)(const json_t *result);
 
     struct worker worker;
     pthread_mutex_t mutex; /* guards all below */

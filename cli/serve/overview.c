@@ -8,7 +8,8 @@
 
 enum {
     PERIOD_MS = 60000,
-    COUNTING_PERIOD_MS = 3600000
+    COUNTING_PERIOD_MS = 3600000,
+    MOST_CHEAP_RUNS = 10000
 };
 
 static void look_at_status(struct client *client, size_t index, json_t *result)
@@ -39,6 +40,14 @@ static void count_ended_runs(struct client *client, size_t index, json_t *result
     (void)outcome_from_core(result, code);
 }
 
+static bool was_costly_count(const json_t *result)
+{
+    json_int_t count =
+        json_integer_value(json_object_get(result, state_name(TENON_RUN_COMPLETED))) +
+        json_integer_value(json_object_get(result, state_name(TENON_RUN_COMPENSATED)));
+    return count > MOST_CHEAP_RUNS || json_object_get(result, "errors") != NULL;
+}
+
 int overview_start(struct station *station)
 {
     station->status =
@@ -48,7 +57,7 @@ int overview_start(struct station *station)
         station->ended_runs = (struct lookout){.look = count_ended_runs,
                                                .owner = station->patient,
                                                .period_ms = COUNTING_PERIOD_MS,
-                                               .is_costly = true};
+                                               .was_costly = was_costly_count};
         code = lookout_start(&station->ended_runs);
     }
     for (size_t i = 0; code == TENON_OK && i < station->brisk->config->resource_count; i++) {

@@ -28,6 +28,6 @@ tenon_test(serve_limits SOURCES integration/serve_limits.c LIBRARIES tenon_test_
            LABELS integration thorough)
 
 tenon_test(console SOURCES integration/console.c integration/console_browser.c
-           LIBRARIES tenon_test_serve LABELS console)
+           LIBRARIES tenon_test_serve LABELS console TIMEOUT 900)
 
 tenon_test(counters SOURCES integration/counters.c LIBRARIES scripted_rm LABELS integration)

@@ -23,13 +23,13 @@ static void check_token(void)
 {
     static const char *const paths[] = {
         "/api/status",  "/api/runs", "/api/run?id=T1", "/api/long?id=L1",
-        "/api/actions", "/metrics",  "/api/nothing",   "/api/status?token=" TOKEN};
+        "/api/actions", "/metrics",  "/api/nothing",   ("/api/status?token=" TOKEN)};
     static const char *const wrong[] = {NULL,
                                         "Authorization: Bearer",
-                                        AUTHORIZED "x",
+                                        (AUTHORIZED "x"),
                                         "Authorization: Bearer a-token-for-test",
-                                        "Authorization: Basic " TOKEN,
-                                        "Cookie: token=" TOKEN};
+                                        ("Authorization: Basic " TOKEN),
+                                        ("Cookie: token=" TOKEN)};
     for (size_t i = 0; i < sizeof paths / sizeof *paths; i++) {
         for (size_t j = 0; j < sizeof wrong / sizeof *wrong; j++) {
             ck_assert_int_eq(status_with(paths[i], wrong[j], NULL), 401);
@@ -100,8 +100,7 @@ static void check_inputs(void)
         "{'action': 'purge', 'id': 'T1', 'reason': 'x'}",
         "{'action': 'cancel', 'id': 'T1', 'reason': 'x', 'from': 'elsewhere'}",
         "{'action': 'signal', 'id': 'T1', 'reason': 'x'}",
-        "{'action': 'signal', 'id': 'T1', 'reason': 'x', 'signal': 'approved', 'values': {'by': "
-        "1}}",
+        "{'action': 'signal', 'id': 'T1', 'reason': 'x', 'signal': 's', 'values': {'by': 1}}",
         "{'action': 'resolve', 'id': 'T1', 'reason': 'x', 'verdict': 'force'}"};
 
     for (size_t i = 0; i < sizeof bad_queries / sizeof *bad_queries; i++) {
@@ -176,7 +175,7 @@ Suite *test_suite(void)
     tcase_add_test(on_sqlite, what_is_refused_changes_nothing);
     tcase_add_test(on_sqlite, it_makes_a_token_if_none_is_set);
     tcase_add_test(on_sqlite, it_says_why_it_cannot_start);
-    add_run_tests(suite, on_sqlite, thorough);
+    add_run_tests(suite, on_sqlite);
     add_recovery_tests(on_mariadb, thorough);
     return suite;
 }

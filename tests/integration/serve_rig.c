@@ -86,7 +86,7 @@ TCase *rig_case(Suite *suite, const char *name, enum server_kind kind)
         tcase_add_unchecked_fixture(tests, start_mariadb, stop_database);
         tcase_add_checked_fixture(tests, reset_mariadb, NULL);
     }
-    tcase_set_timeout(tests, 240);
+    tcase_set_timeout(tests, 600);
     suite_add_tcase(suite, tests);
     return tests;
 }

@@ -186,15 +186,18 @@ START_TEST(the_metrics_alerts_and_their_pages_agree)
 }
 END_TEST
 
-void add_run_tests(Suite *suite, TCase *on_sqlite, TCase *thorough)
+void add_run_tests(Suite *suite, TCase *on_sqlite)
 {
-    TCase *on_postgresql = rig_case(suite, "postgresql", SERVER_POSTGRESQL);
-    tcase_set_tags(on_postgresql, "thorough");
-    tcase_add_test(on_postgresql, a_search_finds_each_match_once);
+    static const char *const names[] = {[SERVER_MARIADB] = "search on MariaDB",
+                                        [SERVER_POSTGRESQL] = "search on PostgreSQL",
+                                        [SERVER_SQLITE] = "search on SQLite"};
+    for (enum server_kind kind = SERVER_MARIADB; kind <= SERVER_SQLITE; kind++) {
+        TCase *search = rig_case(suite, names[kind], kind);
+        tcase_set_tags(search, "thorough search");
+        tcase_add_test(search, a_search_finds_each_match_once);
+    }
     tcase_add_test(on_sqlite, two_services_keep_timers_and_retry);
     tcase_add_test(on_sqlite, it_needs_no_workflow_file);
     tcase_add_test(on_sqlite, actions_take_effect_and_are_recorded);
-    tcase_add_test(on_sqlite, a_search_finds_each_match_once);
-    tcase_add_test(thorough, a_search_finds_each_match_once);
     tcase_add_test(on_sqlite, the_metrics_alerts_and_their_pages_agree);
 }

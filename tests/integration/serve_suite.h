@@ -5,6 +5,6 @@
 
 /* `thorough` is on MariaDB too. */
 void add_recovery_tests(TCase *on_mariadb, TCase *thorough);
-void add_run_tests(Suite *suite, TCase *on_sqlite, TCase *thorough);
+void add_run_tests(Suite *suite, TCase *on_sqlite);
 
 #endif
