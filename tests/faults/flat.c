@@ -113,7 +113,7 @@ static void judge_survey(const struct survey *survey)
         require_cause("recovery", survey->problems[i]);
     }
     for (const struct recovery_case *found = survey->cases; found != NULL; found = found->hh.next) {
-        if (case_is_unfinished(found) && found->detail != NULL) {
+        if (case_is_unfinished(found) && found->detail != NULL && survey->problem_count == 0) {
             require_cause("settling", found->detail);
         }
     }

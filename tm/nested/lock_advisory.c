@@ -30,7 +30,8 @@ struct advisory {
     struct lock_site site;
     struct lock_session link;
     bool postgresql;
-    bool broken; /* a reply went missing, so what the session holds is not known */
+    bool broken;     /* a reply went missing, so what the session holds is not known */
+    char cause[200]; /* of the last statement that failed, after ": " */
     uint64_t installation;
     int64_t session_id;
     struct gate {
@@ -74,6 +75,7 @@ static int ask(struct advisory *site, int64_t *answer)
     if (site->link.adapter->execute(site->link.session, &statement, NULL) != TENON_SQL_OK) {
         /* One PostgreSQL statement changes one lock, or fails cleanly, or ends the session. */
         site->broken = site->broken || !site->postgresql;
+        (void)snprintf(site->cause, sizeof site->cause, ": %s", site->link.adapter->last_error());
         return fail(TENON_ERESOURCE, "resource '%s': the session for named locks failed: %s",
                     site->link.resource, site->link.adapter->last_error());
     }
@@ -218,9 +220,10 @@ static int verify(struct lock_site *base)
     int64_t id;
     int code = ask_session_id(site, &id);
     if (code == TENON_OK && (site->broken || id != site->session_id)) {
-        code = fail(TENON_ERESOURCE, "resource '%s': the session for named locks %s",
+        code = fail(TENON_ERESOURCE, "resource '%s': the session for named locks %s%s",
                     site->link.resource,
-                    site->broken ? "failed" : "was replaced; do not pool it by transaction");
+                    site->broken ? "failed" : "was replaced; do not pool it by transaction",
+                    site->broken ? site->cause : "");
     }
     return code;
 }
