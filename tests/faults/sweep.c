@@ -71,7 +71,7 @@ static bool names_cause(const char *message)
                                               "database is locked",
                                               "did not finish in time",
                                               "Lost connection",
-                                              "connection was lost",
+                                              "was lost",
                                               "gone away",
                                               "Can't connect",
                                               "Can't create",
