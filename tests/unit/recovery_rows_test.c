@@ -193,6 +193,18 @@ START_TEST(an_overtaken_coordinator_that_cannot_read_its_row_reports_no_damage)
 }
 END_TEST
 
+START_TEST(a_coordinator_that_recovery_overtakes_learns_of_a_heuristic_outcome)
+{
+    install_with_tables();
+    expect(tx_open(), TX_OK);
+    expect(tx_begin(), TX_OK);
+    rm_script('b', RM_COMMIT, XA_HEURRB, 1);
+    crash_point_set_hook(recover_at_the_decision);
+    expect(tx_commit(), TX_MIXED);
+    ck_assert_int_eq(rm_facts('b').held, 0);
+}
+END_TEST
+
 static tenon_sql_status deny_vaguely(tenon_session *session, const tenon_statement *statement,
                                      uint64_t *rows)
 {
@@ -229,6 +241,7 @@ Suite *test_suite(void)
     tcase_add_test(tests,
                    a_coordinator_that_recovery_overtakes_succeeds_and_leaves_the_row_retired);
     tcase_add_test(tests, an_overtaken_coordinator_that_cannot_read_its_row_reports_no_damage);
+    tcase_add_test(tests, a_coordinator_that_recovery_overtakes_learns_of_a_heuristic_outcome);
     tcase_add_test(tests, a_note_may_be_written_twice_through_a_driver_with_vague_errors);
     return suite;
 }

@@ -84,6 +84,14 @@ static int check_phase_two(const struct run *run, size_t index, int result)
         return result;
     }
     result = confirm_gone(link_of(run, index), &completion->branches[index].xid, result);
+    /* The resource may have gone its own way, told recovery, and been allowed to forget. */
+    if (result == XAER_NOTA && ops->find_heuristic != NULL) {
+        const char *name = link_name(link_of(run, index));
+        if (ops->find_heuristic(completion->store, run->links, &completion->id, name, &result) !=
+            TENON_OK) {
+            return XA_RETRY;
+        }
+    }
     /* Recovery may have committed it. Until the store can say, that is no sign of damage. */
     if (result == XAER_NOTA && is_commit && !branch->was_asked && ops->was_recovered != NULL &&
         ops->was_recovered(completion->store, run->links, &completion->id, &branch->was_asked) !=

@@ -247,6 +247,23 @@ static int write_note(struct store *store, struct link *links, const struct note
     return status == TENON_SQL_OK || is_key_taken(status) ? TENON_OK : TENON_ELOG;
 }
 
+static int find_heuristic(struct store *store, struct link *links, const struct txid *id,
+                          const char *resource, int *outcome)
+{
+    struct link *link = row_store_link(store, links);
+    struct txid_text key = txid_format(id);
+    struct sql find = {.text = "SELECT outcome FROM tenon_note WHERE id = ? AND branch = ?",
+                       .parameters = {key.text, resource}};
+    char noted[SQL_VALUE_SIZE];
+    if (link_open(link) != XA_OK || sql_read_value(link, &find, noted) != TENON_SQL_OK) {
+        return TENON_ELOG;
+    }
+    if (find.rows > 0) {
+        *outcome = (int)strtol(noted, NULL, 10);
+    }
+    return TENON_OK;
+}
+
 static int drop_note(struct store *store, struct link *links, const struct note *note)
 {
     struct txid_text key = txid_format(&note->id);
@@ -269,6 +286,7 @@ static const struct store_ops row_ops = {
     .write = write_decision,
     .find_out = find_out,
     .was_recovered = was_recovered,
+    .find_heuristic = find_heuristic,
     .drop = drop_decision,
     .flush = row_store_flush,
     .write_note = write_note,

@@ -93,6 +93,9 @@ struct store_ops {
     /* Sets whether recovery has delivered this live coordinator's decision. NULL if it never does.
      */
     int (*was_recovered)(struct store *store, struct link *links, const struct txid *id, bool *was);
+    /* Likewise, sets the XA_HEUR* code that recovery has noted for a branch, if it has. */
+    int (*find_heuristic)(struct store *store, struct link *links, const struct txid *id,
+                          const char *resource, int *outcome);
     /* Drops a decision whose branches are all finished. It takes effect later, in a batch. */
     void (*drop)(struct store *store, struct link *links, const struct txid *id);
     /* Applies those drops now. NULL if `destroy` can do that without links. */
