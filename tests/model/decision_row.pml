@@ -260,6 +260,8 @@ end:
 
 #ifdef BREAK_DECISION_KEPT_AFTER_RECOVERY
     :: d_step { stage == RETIRE -> tx.row = NO_ROW; end_pass() }
+#elif defined BREAK_RETIREMENT
+    :: d_step { stage == RETIRE -> end_pass() }
 #else
     :: d_step { stage == RETIRE -> retire(); end_pass() }
 #endif
