@@ -3,7 +3,7 @@ target_link_libraries(tenon_core PUBLIC PkgConfig::XXHASH)
 target_compile_definitions(tenon_core PRIVATE TENON_VERSION="${PROJECT_VERSION}")
 
 target_sources(tenon_core PRIVATE
-  base/platform.c base/report.c base/worker.c
+  base/platform.c base/report.c base/stream.c base/worker.c base/xml_watch.c
   resource/companion.c resource/link.c resource/resource.c resource/sql.c
   log/file_dump.c log/file_notes.c log/file_store.c log/file_visit.c log/folder.c log/frame.c
   log/identity.c log/installation.c log/lease.c log/ledger.c log/log_file.c log/log_writer.c

@@ -50,6 +50,7 @@ everything_is_there() {
 # systemd cannot run here. It checks and enables the unit, whose command is then started by hand.
 # The lines are those of docs/console.md and docs/runbook.md
 the_unit_is_sound() {
+    local -x SYSTEMD_OFFLINE=1
     sudo apt-get install --no-install-recommends systemd openssl
     systemd-analyze verify --man=no /usr/lib/systemd/system/tenon.service
     exits_with 1 systemctl is-enabled tenon
