@@ -47,7 +47,7 @@ everything_is_there() {
     exits_with 1 grep -rl TENON_CRASH_AT /usr/bin/tenon /usr/lib/*/libtenon*
 }
 
-# systemd cannot run here. It checks and enables the unit, whose command is then started by hand.
+# systemd cannot run here: it checks and enables the unit, but ignores start and status.
 # The lines are those of docs/console.md and docs/runbook.md
 the_unit_is_sound() {
     local -x SYSTEMD_OFFLINE=1
@@ -55,7 +55,8 @@ the_unit_is_sound() {
     systemd-analyze verify --man=no /usr/lib/systemd/system/tenon.service
     exits_with 1 systemctl is-enabled tenon
     (umask 077; echo "TENON_TOKEN=$(openssl rand -hex 24)" >> /etc/tenon/environment)
-    systemctl enable --now tenon
+    systemctl enable tenon
+    systemctl start tenon
     journalctl -u tenon
     systemctl status tenon; journalctl -u tenon -n 20
     systemctl is-enabled tenon
