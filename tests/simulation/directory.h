@@ -15,6 +15,7 @@ enum {
 struct inode {
     struct medium medium;
     uint64_t number;
+    unsigned failed_syncs;
     const char *name; /* its latest, for the trace */
     const struct handle *locks[LOCK_BYTES];
     struct inode *next;

@@ -15,6 +15,7 @@ struct handle {
     const struct sim_process *process; /* NULL if it is free */
     struct inode *inode;
     bool has_failed;
+    unsigned failed_syncs; /* those of its inode that it need not report */
 };
 
 static struct handle handles[MOST_HANDLES];
@@ -28,7 +29,7 @@ static int open_file(const char *path, int flags)
     }
     for (int fd = 0; fd < MOST_HANDLES; fd++) {
         if (handles[fd].process == NULL) {
-            handles[fd] = (struct handle){this_process(), inode, false};
+            handles[fd] = (struct handle){this_process(), inode, false, inode->failed_syncs};
             return fd;
         }
     }
@@ -118,11 +119,17 @@ static int sync_file(int fd)
     directory_note_news();
     if (strikes(FAULT_SYNC_FAILS, CRUCIAL)) {
         medium_sync_badly(&handle->inode->medium);
-        handle->has_failed = true;
-        return refuse(EIO);
+        handle->inode->failed_syncs++;
+    } else {
+        medium_sync(&handle->inode->medium);
     }
-    medium_sync(&handle->inode->medium);
-    return 0;
+    /* Linux reports a failure once to every descriptor that was open at the time. */
+    if (handle->failed_syncs == handle->inode->failed_syncs) {
+        return 0;
+    }
+    handle->failed_syncs = handle->inode->failed_syncs;
+    handle->has_failed = true;
+    return refuse(EIO);
 }
 
 static int drop_cache(int fd)

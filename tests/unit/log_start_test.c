@@ -1,5 +1,5 @@
-/* Starting a log where an earlier attempt has failed. Nobody can tell whether a folder or an
- * identity that is there has been synced, so both are synced again. */
+/* Nobody can tell whether what an earlier process left has been synced: a folder, an identity or a
+ * commit record. So each is synced again before it is relied on. */
 #include <errno.h>
 #include <sys/stat.h>
 
@@ -38,6 +38,28 @@ START_TEST(no_log_file_is_named_until_the_identity_has_been_synced)
 }
 END_TEST
 
+static int fail_locks_and_expect_no_commit_before_a_sync(enum disk_call call, const char *path)
+{
+    (void)path;
+    if (call == DISK_SYNC) {
+        assert_committed(0);
+    }
+    return call == DISK_LOCK ? EIO : 0;
+}
+
+START_TEST(an_operator_commits_by_an_unreadable_log_only_after_a_sync)
+{
+    install((struct setup){0});
+    crash_commit_at("log.written");
+    disk_set_hook(fail_locks_and_expect_no_commit_before_a_sync);
+    struct txid id = only_case(recover())->id;
+    int syncs = disk_count(DISK_SYNC);
+    (void)resolve(&id, RESOLVE_COMMIT, false); /* it cannot retire the decision */
+    assert_committed(1);
+    ck_assert_int_gt(disk_count(DISK_SYNC), syncs);
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     TCase *tests;
@@ -45,5 +67,6 @@ Suite *test_suite(void)
     tcase_add_test(tests, a_folder_is_not_used_until_its_parent_has_been_synced);
     tcase_add_test(tests, a_folder_that_was_made_for_us_needs_no_readable_parent);
     tcase_add_test(tests, no_log_file_is_named_until_the_identity_has_been_synced);
+    tcase_add_test(tests, an_operator_commits_by_an_unreadable_log_only_after_a_sync);
     return suite;
 }

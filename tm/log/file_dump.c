@@ -1,11 +1,13 @@
 /* Every intact record of every log file, oldest frame first, whether or not it is still needed. */
 #include <stdio.h>
 
+#include "tm/base/platform.h"
 #include "tm/base/report.h"
 #include "tm/log/file_store.h"
 #include "tm/log/identity.h"
 
 struct dump {
+    bool is_acted_on;
     struct log_address address;
     store_record_handler *handler;
     void *context;
@@ -71,8 +73,13 @@ static int dump_file(void *context, const char *name)
     if (!log_file_slot_of(name, &dump->address.slot)) {
         return TENON_OK;
     }
-    if ((result = log_file_open(&dump->address, false, &file)) == TENON_OK &&
-        (result = log_file_read_image(file, &image, &size)) == TENON_OK &&
+    result = log_file_open(&dump->address, false, &file);
+    if (result == TENON_OK && dump->is_acted_on) {
+        /* Even if the sync fails, what is read next is what the disk has. */
+        (void)file_sync(file->fd);
+        (void)platform->drop_cache(file->fd);
+    }
+    if (result == TENON_OK && (result = log_file_read_image(file, &image, &size)) == TENON_OK &&
         (result = dump_image(dump, name, image, size)) == TENON_OK) {
         result = log_file_read(file);
     }
@@ -88,7 +95,10 @@ static int dump_file(void *context, const char *name)
 int file_dump(struct visit *visit, store_record_handler *handler, void *context)
 {
     const char *folder = file_store_of(visit->store)->folder;
-    struct dump dump = {.address.folder = folder, .handler = handler, .context = context};
+    struct dump dump = {.address.folder = folder,
+                        .handler = handler,
+                        .context = context,
+                        .is_acted_on = !visit->read_only};
 
     int result = identity_read(folder, &dump.address.identity);
     if (result == TENON_OK) {

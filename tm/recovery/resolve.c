@@ -61,6 +61,12 @@ static int decide_for_lost_log(struct request *request)
     if (visit != NULL) {
         (void)visit->store->ops->dump(visit, notice_commit_record, request);
     }
+    /* The record may have been only in the page cache. A dump syncs first, so one that is seen a
+     * second time is on the disk. */
+    if (visit != NULL && request->has_commit_record && request->commit) {
+        request->has_commit_record = false;
+        (void)visit->store->ops->dump(visit, notice_commit_record, request);
+    }
     if (request->has_commit_record) {
         return request->commit ? TENON_OK : refuse_to_contradict(true);
     }
