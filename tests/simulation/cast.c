@@ -15,7 +15,8 @@
 #define PATIENCE (120 * SECOND)
 
 enum {
-    MOST_ROLES = 8
+    MOST_ROLES = 8,
+    MOST_THREADS = 5
 };
 
 struct role {
@@ -82,10 +83,15 @@ static void *play_application(void *argument)
     if (scenario.workload != FLAT) {
         register_handlers();
     }
-    const struct sim_thread *second = one_in(2) ? thread_spawn(do_jobs, role) : NULL;
+    /* It takes three threads for two of them to share a sync. */
+    const struct sim_thread *others[MOST_THREADS];
+    int count = draw(scenario.workload == FLAT && one_in(2) ? MOST_THREADS : 2);
+    for (int i = 0; i < count; i++) {
+        others[i] = thread_spawn(do_jobs, role);
+    }
     (void)do_jobs(role);
-    if (second != NULL) {
-        thread_join(second);
+    for (int i = 0; i < count; i++) {
+        thread_join(others[i]);
     }
     cast.applications_at_work--;
     role->is_over = true;

@@ -63,6 +63,9 @@ static struct value evaluate(const struct scope *scope, const struct term *term)
     case TERM_PARAMETER:
         return (struct value){scope->parameters[term->parameter], false};
     case TERM_COLUMN: {
+        if (scope->values == NULL) {
+            violate(MODEL_IS_COMPLETE, "the column %s is named outside any row", term->text);
+        }
         size_t column = column_of(scope->table, term->text);
         return (struct value){scope->values[column], scope->table->definition->is_numeric[column]};
     }

@@ -49,7 +49,12 @@ static struct entry *entry_for(const char *path)
     const char *name = path + sizeof LOG_FOLDER;
     struct entry *entry = find_entry(name);
     if (entry == NULL) {
-        entry = &disk.entries[disk.entry_count++];
+        entry = disk.entries;
+        while (entry < disk.entries + disk.entry_count &&
+               (entry->cached != NULL || entry->durable != NULL)) {
+            entry++;
+        }
+        disk.entry_count += entry == disk.entries + disk.entry_count;
         *entry = (struct entry){.name = world_copy(name, strlen(name))};
     }
     return entry;

@@ -113,7 +113,7 @@ static ssize_t write_file(int fd, const void *data, size_t size, off_t offset)
 
 static int sync_file(int fd)
 {
-    pass_time(SYNC_TIME, LIKELY);
+    pass_time(one_in(4) ? 10 * SYNC_TIME : SYNC_TIME, LIKELY);
     struct handle *handle = handle_of(fd);
     trace("sync %s", handle->inode->name);
     directory_note_news();

@@ -17,14 +17,14 @@ enum story_end {
 
 /* Sets of steps are bit masks. */
 struct story {
-    char name[4];         /* "r0" to "r9"; a key is "r0#s1#...", with the step's number */
     const char *run;      /* its id in tenon_run */
     const char *workflow; /* NULL for a transaction */
+    char name[4];         /* "r0" to "r9"; a key is "r0#s1#...", with the step's number */
     int failing_step;     /* or -1 */
 
-    enum story_end end;    /* as soon as anything has shown it */
-    struct deed *standing; /* committed and not compensated; newest first */
+    enum story_end end; /* as soon as anything has shown it */
     unsigned ever_done;
+    struct deed *standing; /* committed and not compensated; newest first */
 
     /* A transaction's own. */
     const struct global *top;
