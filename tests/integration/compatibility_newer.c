@@ -217,6 +217,13 @@ static void use_guards(void)
     assert_ok(tx_rollback());
 }
 
+static void use_console(void)
+{
+    assert_ok(tx_close());
+    struct path config = site_configure(false, false);
+    assert_contains(command_expect(2, command_tenon(&config, "init", NULL))->err, "use a later");
+}
+
 static const struct {
     const char *name;
     void (*use)(void);
@@ -225,7 +232,8 @@ static const struct {
                   {"datasets", use_datasets},
                   {"long transactions", use_long_transactions},
                   {"reservations", use_long_transactions},
-                  {"guards", use_guards}};
+                  {"guards", use_guards},
+                  {"console", use_console}};
 
 enum {
     COMPONENT_COUNT = sizeof components / sizeof *components
