@@ -17,7 +17,8 @@
 struct link;
 
 struct companion {
-    /* Both can be repeated, and give XA_OK if nothing is registered. XAER_RMFAIL asks for a retry.
+    /* Both can be repeated, and XAER_RMFAIL asks for a retry. If nothing is registered, `commit`
+     * gives XA_OK and `roll_back` XAER_NOTA.
      * If this is the only branch its commit is the decision. That call is made once, and gives
      * XA_RBROLLBACK if recovery has rolled it back, or may have and nothing is left to tell. */
     int (*commit)(struct link *state, const struct txid *id, bool is_decision);

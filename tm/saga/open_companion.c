@@ -71,9 +71,12 @@ static int commit(struct link *state, const struct txid *id, bool is_decision)
 
 int open_companion_roll_back(struct link *state, const struct txid *id)
 {
-    int result = end_run(state, id, false, false);
-    /* Only a scan that is older than the commit asks to roll back a run that has completed. */
-    return result == TENON_OK || result == TENON_EROLLEDBACK ? XA_OK : XAER_RMFAIL;
+    int result = end_run(state, id, false, true);
+    if (result == TENON_OK) {
+        return XA_OK;
+    }
+    /* A run that is missing or has completed may have committed since recovery's scan. */
+    return result == TENON_EROLLEDBACK ? XAER_NOTA : XAER_RMFAIL;
 }
 
 static int add_ids(const struct run_list *list, struct txid **ids, size_t *count)
