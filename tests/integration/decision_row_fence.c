@@ -24,14 +24,16 @@ static pid_t freeze_with_a_short_lease(enum backend backend, const char *point)
 {
     bank_open((struct bank_settings){.backend = backend, .log = LOG_ON_BACKEND, .lease = "300ms"});
     pid_t coordinator = coordinator_freeze_at(point, coordinator_transfer, 1);
-    ck_assert_int_eq(bank_prepared(), 1);
+    for (long started = now_ms(); bank_prepared() == 0;) {
+        keep_waiting(started, "the prepare to arrive");
+    }
     return coordinator;
 }
 
 /* The recoverer dies as soon as it has fenced, or it would clean the refusal up again. */
 START_TEST(fenced_coordinator_cannot_commit)
 {
-    pid_t coordinator = freeze_with_a_short_lease(_i, "commit.prepared");
+    pid_t coordinator = freeze_with_a_short_lease(_i, "commit.prepare-sent");
     coordinator_crash_at("row.fenced", coordinator_recover_until_killed, 0);
     ck_assert_int_eq(decision_rows(), 1);
     assert_tx(coordinator_finish(coordinator), TX_ROLLBACK);
@@ -41,7 +43,7 @@ END_TEST
 
 START_TEST(fenced_coordinator_cannot_commit_once_the_refusal_is_gone)
 {
-    pid_t coordinator = freeze_with_a_short_lease(_i, "commit.prepared");
+    pid_t coordinator = freeze_with_a_short_lease(_i, "commit.prepare-sent");
     assert_tx(tx_open(), TX_OK);
     /* MySQL 5.7 lets no other session finish a branch while its own is connected. */
     for (long started = now_ms(); server_is_mysql() ? decision_rows() == 0 : bank_prepared() > 0;) {
@@ -68,6 +70,24 @@ START_TEST(recovery_does_not_wait_for_a_frozen_coordinators_row)
     int code = coordinator_finish(coordinator);
     assert_tx(code, bank_has(BACKEND, 1) ? TX_OK : TX_ROLLBACK);
     bank_assert_outcome(1, code == TX_OK);
+}
+END_TEST
+
+static void evict(void)
+{
+    server_sql(bank.servers[BACKEND], "DELETE FROM tenon_coordinator");
+}
+
+START_TEST(an_evicted_coordinator_is_told_why_and_enrols_again)
+{
+    bank_open((struct bank_settings){.backend = _i, .log = LOG_ON_BACKEND, .lease = "100s"});
+    bank_connect();
+    bank_begin_transfer(1);
+    disturb_at("commit.prepare-sent", evict);
+    assert_tx(tx_commit(), TX_ROLLBACK);
+    assert_contains(tenon_last_error(), "took this process for dead");
+    bank_transfer(2);
+    bank_assert_outcome(1, false);
 }
 END_TEST
 
@@ -176,6 +196,7 @@ Suite *test_suite(void)
         bank_add(tests, fenced_coordinator_cannot_commit, backend);
         bank_add(tests, fenced_coordinator_cannot_commit_once_the_refusal_is_gone, backend);
         bank_add(tests, recovery_does_not_wait_for_a_frozen_coordinators_row, backend);
+        bank_add(tests, an_evicted_coordinator_is_told_why_and_enrols_again, backend);
         bank_add(tests, lost_reply_to_the_deciding_commit_is_found_committed, backend);
         bank_add(tests, lost_deciding_commit_is_found_rolled_back, backend);
         if (backend <= POSTGRESQL) {

@@ -86,7 +86,7 @@ static int start_branches(struct transaction *transaction, resource_set wanted)
             count++;
         }
     }
-    link_call_all(calls, count, installation->config->reply_timeout_ms, NULL);
+    link_call_all(calls, count, installation->config->reply_timeout_ms);
     for (size_t i = 0; i < count; i++) {
         int result = insist_on_start(transaction, &calls[i]);
         if (result == XA_OK) {

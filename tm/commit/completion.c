@@ -21,6 +21,7 @@ struct run {
     int64_t deadline; /* for retries; 0 until the first try */
     long pause_ms;
     bool has_cause;
+    enum write_result written;
 };
 
 static struct link *link_of(const struct run *run, size_t branch)
@@ -129,6 +130,41 @@ static long reply_wait_ms(const struct run *run)
     return left < usual ? left : usual;
 }
 
+/* Writes the decision for the branches that are in `state`, but for the last. */
+static void write_for(struct run *run, enum branch_state state)
+{
+    struct completion *completion = run->completion;
+    char names[RESOURCE_LIST_SIZE];
+    char *end = names;
+
+    for (size_t i = 0; i < completion->machine.count; i++) {
+        if (completion->machine.branches[i].state == state && (int)i != completion->machine.last) {
+            end = stpcpy(stpcpy(end, end == names ? "" : ","), link_name(link_of(run, i)));
+        }
+    }
+    run->written =
+        completion->store->ops->write(completion->store, run->links, &completion->id, names);
+    if (run->written != WRITE_DONE) {
+        keep_cause(run);
+    }
+}
+
+/* The insert can use the time in which the others sync their prepares. It holds the row's lock for
+ * longer so, which is not worth it on SQLite, where it takes no round trip, or in a cluster. */
+static bool can_write_early(const struct run *run, const struct link_call *calls, size_t count)
+{
+    const struct machine *machine = &run->completion->machine;
+    if (machine->phase != PHASE_PREPARE || machine->last < 0) {
+        return false;
+    }
+    const tenon_session_info *decider = link_describe(link_of(run, (size_t)machine->last));
+    bool can = decider->dialect != TENON_DIALECT_SQLITE && !decider->clustered;
+    for (size_t i = 0; i < count; i++) {
+        can &= link_can_send(calls[i].link);
+    }
+    return can;
+}
+
 /* Makes the calls from `first` on, stopping before a second one to the same link, which only
  * recovery can have. Returns where it stopped. */
 static size_t call_some(struct run *run, size_t first)
@@ -156,7 +192,12 @@ static size_t call_some(struct run *run, size_t first)
                                             .xid = &run->completion->branches[next].xid,
                                             .flags = machine->flags};
     }
-    link_call_all(calls, count, reply_wait_ms(run), point_after_request(machine));
+    link_send_all(calls, count, point_after_request(machine));
+    if (can_write_early(run, calls, count)) {
+        machine->writes_early = true;
+        write_for(run, BRANCH_ENDED);
+    }
+    link_collect_all(calls, count, reply_wait_ms(run), point_after_request(machine));
     for (size_t i = 0; i < count; i++) {
         int result = calls[i].result;
         if (result != XA_OK && (result != XA_RDONLY || machine->phase != PHASE_PREPARE)) {
@@ -187,22 +228,15 @@ static void call_branches(struct run *run)
 
 static void write_decision(struct run *run)
 {
-    struct completion *completion = run->completion;
-    char names[RESOURCE_LIST_SIZE];
-    char *end = names;
-
+    struct machine *machine = &run->completion->machine;
     crash_point("commit.prepared");
-    for (size_t i = 0; i < completion->machine.count; i++) {
-        if (completion->machine.branches[i].state == BRANCH_PREPARED) {
-            end = stpcpy(stpcpy(end, end == names ? "" : ","), link_name(link_of(run, i)));
-        }
+    if (!machine->writes_early) {
+        write_for(run, BRANCH_PREPARED);
     }
-    enum write_result result =
-        completion->store->ops->write(completion->store, run->links, &completion->id, names);
-    if (result != WRITE_DONE) {
-        keep_cause(run);
+    if (run->written == WRITE_DONE && machine->last >= 0) {
+        crash_point("row.inserted");
     }
-    machine_wrote(&completion->machine, result);
+    machine_wrote(machine, run->written);
 }
 
 static void find_out(struct run *run)

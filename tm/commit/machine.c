@@ -98,7 +98,7 @@ static void decide(struct machine *machine)
 
 static void count_votes(struct machine *machine)
 {
-    if (any_in_state(machine, BRANCH_PREPARED)) {
+    if (machine->writes_early || any_in_state(machine, BRANCH_PREPARED)) {
         machine->step = STEP_WRITE;
     } else {
         decide(machine);
@@ -110,6 +110,7 @@ static void reset(struct machine *machine, size_t count, enum branch_state state
     machine->wants_commit = true;
     machine->decision = DECISION_OPEN;
     machine->is_written = false;
+    machine->writes_early = false;
     machine->is_broken = false;
     machine->is_irregular = false;
     machine->is_unrecorded = false;

@@ -7,6 +7,7 @@
  *
  * The "last" branch is not prepared. It is either the only branch, or the one whose commit makes
  * the decision row durable. Any failure before the decision goes straight to delivering a rollback.
+ * A row decides nothing until then, so it may be inserted while the votes are still under way.
  *
  *   1. No prepared branch is told to commit before `decision` is DECISION_COMMIT.
  *   2. None is told to roll back once a decision may have been written, unless the fence says so.
@@ -83,6 +84,7 @@ struct machine {
     bool wants_commit;
     enum decision decision;
     bool is_written;    /* a decision is in the store, or in the last branch */
+    bool writes_early;  /* set by the driver: the write went out beside the prepares */
     bool is_broken;     /* a resource broke the XA protocol */
     bool is_irregular;  /* some commit in phase two did not simply succeed */
     bool is_unrecorded; /* a heuristic outcome could not be recorded */

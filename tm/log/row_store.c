@@ -102,7 +102,6 @@ static enum write_result write_decision(struct store *store, struct link *links,
 
     tenon_sql_status status = sql_run(link, &insert);
     if (status == TENON_SQL_OK && insert.rows == 1) {
-        crash_point("row.inserted");
         return WRITE_DONE;
     }
     if (status == TENON_SQL_OK) {

@@ -145,7 +145,7 @@ static int call_switch(const struct link_call *call)
     return entries[call->call](&copy, call->link->rmid, call->flags);
 }
 
-static bool can_send(const struct link *link)
+bool link_can_send(const struct link *link)
 {
     return link->is_open && link->session != NULL && link->resource->adapter->send != NULL;
 }
@@ -162,26 +162,30 @@ static void finish_call(struct link_call *call, int result)
     call->result = note_result(call->link, call_names[call->call], result);
 }
 
-void link_call_all(struct link_call *calls, size_t count, long timeout_ms, const char *point)
+void link_send_all(struct link_call *calls, size_t count, const char *point)
 {
     for (struct link_call *call = calls; call < calls + count; call++) {
-        if (can_send(call->link)) {
+        if (link_can_send(call->link)) {
             call->link->resource->adapter->send(call->link->session, call->call, call->xid,
                                                 call->flags);
             after_request(point);
         }
     }
+}
+
+void link_collect_all(struct link_call *calls, size_t count, long timeout_ms, const char *point)
+{
     /* The plain switches work while the others' requests are under way. */
     for (struct link_call *call = calls; call < calls + count; call++) {
         if (!call->link->is_open) {
             call->result = link_fail_as_closed(call->link);
-        } else if (!can_send(call->link) && !call->link->resource->is_companion) {
+        } else if (!link_can_send(call->link) && !call->link->resource->is_companion) {
             finish_call(call, call_switch(call));
             after_request(point);
         }
     }
     for (struct link_call *call = calls; call < calls + count; call++) {
-        if (can_send(call->link)) {
+        if (link_can_send(call->link)) {
             const tenon_adapter *adapter = call->link->resource->adapter;
             finish_call(call, adapter->collect(call->link->session, timeout_ms));
         }
@@ -195,10 +199,16 @@ void link_call_all(struct link_call *calls, size_t count, long timeout_ms, const
     }
 }
 
+void link_call_all(struct link_call *calls, size_t count, long timeout_ms)
+{
+    link_send_all(calls, count, NULL);
+    link_collect_all(calls, count, timeout_ms, NULL);
+}
+
 int link_call(struct link *link, tenon_xa_call call, const XID *xid, long flags)
 {
     struct link_call one = {.link = link, .call = call, .xid = xid, .flags = flags};
-    link_call_all(&one, 1, link->resource->reply_timeout_ms, NULL);
+    link_call_all(&one, 1, link->resource->reply_timeout_ms);
     return one.result;
 }
 

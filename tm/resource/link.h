@@ -47,9 +47,16 @@ struct link_call {
 };
 
 /* Makes the calls, all at once where the adapters can, and stores their results. A link that is
- * not open gives XAER_RMFAIL. Each failure is in its link's `error`. `point` names a crash
- * point that follows each request, or is NULL. */
-void link_call_all(struct link_call *calls, size_t count, long timeout_ms, const char *point);
+ * not open gives XAER_RMFAIL. Each failure is in its link's `error`. */
+void link_call_all(struct link_call *calls, size_t count, long timeout_ms);
+
+/* The same in two halves, between which only other links may be used. `point` names a crash point
+ * that follows each request, or is NULL. */
+void link_send_all(struct link_call *calls, size_t count, const char *point);
+void link_collect_all(struct link_call *calls, size_t count, long timeout_ms, const char *point);
+
+/* Whether its call leaves in the first half. */
+bool link_can_send(const struct link *link);
 
 int link_call(struct link *link, tenon_xa_call call, const XID *xid, long flags);
 
