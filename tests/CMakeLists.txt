@@ -48,6 +48,10 @@ foreach(topic IN LISTS topics suites)
   include(${topic})
 endforeach()
 
+# Left to `./run test-thorough`, so that `./run test` stays near five minutes.
+set_property(TEST compatibility example_demo field_commit field_recovery inputs_text lock_processes
+             mariadb_tls open_crash simulation_replay APPEND PROPERTY LABELS thorough)
+
 # Every program of this build gets the sanitizer's settings, the command and the examples too.
 function(tenon_add_sanitizer_settings folder)
   get_directory_property(targets DIRECTORY ${folder} BUILDSYSTEM_TARGETS)
