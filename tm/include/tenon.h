@@ -1,7 +1,8 @@
 /* Tenon's additions to the X/Open TX interface of tx.h.
  *
  * Threads: every thread calls tx_open for itself and has its own connections and transaction.
- * A thread that exits inside a transaction rolls it back.
+ * A thread that exits inside a transaction rolls it back. Any thread, open or not, may call
+ * tenon_version, tenon_counter, and the tenon_last and tenon_set functions.
  *
  * Fork: the child starts closed, as if it had never called tx_open, and may open for itself.
  * The handles it inherited are cut off from their servers and must not be used.
@@ -10,7 +11,8 @@
  * of a TX call too, tenon_last_error has the details. The library never exits, aborts, prints or
  * installs a signal handler.
  *
- * Ownership: Tenon copies the strings it is given, and owns the ones it returns.
+ * Ownership: Tenon copies the strings it is given. It owns the ones it returns, unless a call says
+ * that the caller frees one, which is done with free(). A `context` or `arg` stays the caller's.
  */
 #ifndef TENON_H
 #define TENON_H
@@ -61,7 +63,7 @@ tenon_outcome tenon_last_outcome(void);
 
 /* Joins a resource marked enlist="on-use" to this thread's transaction. Fetching an adapter's
  * handle does the same, so only a vendor's switch needs this call. If the resource cannot join,
- * the transaction can only roll back. */
+ * the transaction can only roll back. TENON_ESTATE outside a transaction. */
 int tenon_enlist(const char *resource);
 
 /* Nested transactions; docs/nesting.md is the manual. Each call acts in the calling thread's
@@ -73,8 +75,7 @@ enum {
 
 typedef enum tenon_sub_kind {
     TENON_CLOSED = 0, /* its commit is final only when the top level commits */
-    TENON_OPEN =
-        1 /* it commits at once, on connections of its own, and is undone by compensation */
+    TENON_OPEN = 1    /* it commits at once, on its own connections; compensation undoes it */
 } tenon_sub_kind;
 
 /* Begins a child on this thread. In a closed child, the handles that its parent may use stay
@@ -92,7 +93,8 @@ int tenon_sub_rollback(void);
 
 /* In an open child: says what undoes it, in place of its descendants' compensations. `action` is an
  * <action> or a registered handler; `params` is name, value, ..., NULL, or just NULL. It is
- * registered by the child's commit. Several run last to first. */
+ * registered by the child's commit. Several run last to first. TENON_EINVAL for an unknown action
+ * or a missing parameter; TENON_ESTATE outside an open child. */
 int tenon_sub_compensate(const char *action, const char *const *params);
 
 /* Has an action run, at least once, after the top level has committed; and never if this
@@ -103,7 +105,8 @@ typedef struct tenon_sub tenon_sub;
 
 /* Runs work(arg) as a closed child on a new thread. It commits if `work` returns 0. The child
  * fetches its own handles, which waits for its turn and can give NULL. It must not make TX calls.
- * After this call, and after tenon_sub_join, the parent has to fetch its handles again. */
+ * After this call, and after tenon_sub_join, the parent has to fetch its handles again. `arg` has
+ * to last until the child has been joined or rolled back. */
 int tenon_sub_spawn(tenon_sub **child, int (*work)(void *), void *arg);
 
 /* Waits for a child of the current transaction, and frees it: TENON_OK if it committed, or
@@ -143,7 +146,8 @@ typedef void (*tenon_log_handler)(void *context, tenon_log_level level, const ch
 
 /* Receives what no return code can carry: unsafe server settings, and the findings of background
  * recovery. The handler runs on any thread, on several at once, and must not call TX or Tenon.
- * `message` lasts for the call. NULL, the default, discards the messages. */
+ * `message` lasts for the call. NULL, the default, discards the messages. A handler that has been
+ * replaced may still be running, so keep its `context` until the last tx_close. */
 void tenon_set_log_handler(tenon_log_handler handler, void *context);
 
 /* This process's counters, such as "commits"; docs/metrics.md lists them. Returns the name of the

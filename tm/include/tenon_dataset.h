@@ -5,7 +5,8 @@
  * column has a zone), booleans as true and false, binary as hexadecimal digits. NULL is SQL's NULL.
  * A composite key has commas between its parts, in which a comma is \, and a backslash is \\.
  *
- * A call that reaches a database needs the thread to have called tx_open. */
+ * Threads: a call that reaches a database needs the thread to have called tx_open. Those are the
+ * tenon_row calls, tenon_checkout_keys, tenon_checkout_query and tenon_checkin. */
 #ifndef TENON_DATASET_H
 #define TENON_DATASET_H
 
@@ -38,12 +39,14 @@ typedef struct tenon_edit {
 
 /* Changes a row in the thread's transaction. In a workflow step or an open child that names no
  * compensation, this is recorded with the commit, and undone if that work has to be compensated.
- * After TENON_ECONFLICT or TENON_EINVAL nothing has changed, and the transaction can go on. */
+ * After TENON_ECONFLICT or TENON_EINVAL nothing has changed, and the transaction can go on.
+ * TENON_ESTATE outside a transaction. */
 int tenon_row_write(const char *dataset, const char *key, tenon_row_op op, const tenon_edit *edits,
                     size_t count);
 
-/* Locks a row in the thread's transaction, and reads a value, which the caller frees.
- * TENON_ECONFLICT if there is no such row. Both calls heed the dataset's `pending`. */
+/* Locks a row in the thread's transaction, and reads a value. The caller frees `*value`, which is
+ * NULL for SQL's NULL. TENON_ECONFLICT if there is no such row, and TENON_ELIMIT if the value
+ * holds a NUL. Both calls heed the dataset's `pending`. */
 int tenon_row_read(const char *dataset, const char *key, const char *column, char **value);
 
 /* Waits until no other saga has the row marked as pending; 0 only tests. TENON_ETIMEOUT if one
@@ -66,13 +69,15 @@ typedef struct tenon_conflict {
  * at a time may use it, and the strings that it returns last until it is freed. */
 typedef struct tenon_checkout tenon_checkout;
 
-/* An empty one, or the one in a file. On failure `*checkout` is NULL. */
+/* An empty one, or the one in a file, for the caller to free with tenon_checkout_free. On failure
+ * `*checkout` is NULL. TENON_EINVAL for a file that is not a valid check-out. */
 int tenon_checkout_new(tenon_checkout **checkout);
 int tenon_checkout_load(tenon_checkout **checkout, const char *path);
 
 /* Replaces the file atomically and durably. */
 int tenon_checkout_save(const tenon_checkout *checkout, const char *path);
 
+/* NULL is allowed. */
 void tenon_checkout_free(tenon_checkout *checkout);
 
 /* These read rows into it, and hold no lock afterwards. A row that it has already stays as it is.
@@ -82,15 +87,18 @@ int tenon_checkout_keys(tenon_checkout *checkout, const char *dataset, const cha
 int tenon_checkout_query(tenon_checkout *checkout, const char *dataset, const char *query,
                          const char *const *params);
 
-/* The key that follows `key`, or the first if that is NULL; NULL after the last. */
+/* The key that follows `key`, or the first if that is NULL; NULL after the last, and if the
+ * check-out has no such dataset or key. */
 const char *tenon_checkout_next(tenon_checkout *checkout, const char *dataset, const char *key);
 
-/* A value with its edits. `length` may be NULL. TENON_ESTATE for the default of a new row. */
+/* A value with its edits, which belongs to the check-out. `length` may be NULL. TENON_EINVAL for a
+ * row that is not checked out or is deleted; TENON_ESTATE for the default of a new row. */
 int tenon_checkout_get(tenon_checkout *checkout, const char *dataset, const char *key,
                        const char *column, const char **value, size_t *length);
 
 /* Edits a row with no database: all the edits, or none. They go into `unit`; with NULL, to where
- * the row is. */
+ * the row is. TENON_EINVAL for an unknown unit, a row that is not checked out, or an insert of one
+ * that is. */
 int tenon_checkout_edit(tenon_checkout *checkout, const char *unit, const char *dataset,
                         const char *key, tenon_row_op op, const tenon_edit *edits, size_t count);
 
@@ -101,21 +109,24 @@ typedef enum tenon_unit_kind {
     TENON_INDEPENDENT  /* one by one, for good */
 } tenon_unit_kind;
 
-/* Sets the kind of the whole check-out, which is TENON_ATOMIC at first. */
+/* Sets the kind of the whole check-out, which is TENON_ATOMIC at first. Units inside an atomic one
+ * have to be atomic too. */
 int tenon_checkout_set_kind(tenon_checkout *checkout, tenon_unit_kind kind);
 
 /* Adds a unit inside `parent`, or at the top if that is NULL. `after` is NULL, or names the units
- * that it needs, with spaces between them. */
+ * that it needs, with spaces between them. TENON_EINVAL for a bad name or an unknown parent. */
 int tenon_checkout_add_unit(tenon_checkout *checkout, const char *name, const char *parent,
                             tenon_unit_kind kind, int is_vital, const char *after);
 
+/* Runs on the thread that called tenon_checkin. */
 typedef void (*tenon_progress)(void *context, size_t rows_done, size_t row_count);
 
 /* Validates and writes, outside any transaction of the thread. Whatever the result, calling it
  * again is safe, and applies only what is left. `location` and `progress` may be NULL.
  *
  * TENON_OK if every vital unit is applied. TENON_ECONFLICT if one is refused, or if the check-out
- * differs from what has been checked in under its id. TENON_ESTATE if a unit cannot be undone. */
+ * differs from what has been checked in under its id. TENON_ESTATE if the thread is in a
+ * transaction, or a unit cannot be undone. */
 int tenon_checkin(tenon_checkout *checkout, const char *location, tenon_progress progress,
                   void *context);
 
@@ -131,7 +142,7 @@ typedef struct tenon_unit_report {
 } tenon_unit_report;
 
 /* What the last check-in made of each unit, the whole first and then in order; NULL after the last.
- * It lasts until the next check-in. */
+ * It belongs to the check-out, and lasts until that is checked in again or freed. */
 const tenon_unit_report *tenon_checkin_report(const tenon_checkout *checkout, size_t index);
 
 #ifdef __cplusplus

@@ -2,11 +2,11 @@
  * between. docs/long-transactions.md is the manual. Values and keys are as in tenon_dataset.h, and
  * errors and ownership as in tenon.h.
  *
- * The calling thread has to have called tx_open. Each call is a short transaction of its own, apart
- * from any that the thread is in. Any thread of any process can carry on with an id.
+ * Threads: the caller has to have called tx_open. Each call is a short transaction of its own,
+ * apart from any that the thread is in. Any thread of any process can carry on with an id.
  *
- * After TENON_ERESOURCE or TENON_ETIMEOUT a call may or may not have taken effect. It is safe to
- * repeat a commit, a rollback, and a step that has a name. */
+ * Errors: TENON_EINVAL for an unknown id. After TENON_ERESOURCE or TENON_ETIMEOUT a call may have
+ * taken effect. It is safe to repeat a commit, a rollback, and a step that has a name. */
 #ifndef TENON_LONG_H
 #define TENON_LONG_H
 
@@ -74,6 +74,7 @@ int tenon_long_commit(const char *id);
 /* TENON_ESTATE if it has committed. */
 int tenon_long_rollback(const char *id);
 
+/* A transaction that is overdue is ended first, and so shows as expired. */
 int tenon_long_get_state(const char *id, tenon_long_state *state);
 
 #ifdef __cplusplus

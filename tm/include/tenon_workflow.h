@@ -12,7 +12,8 @@
 extern "C" {
 #endif
 
-/* How a run stood when a call returned. It never changes, and outlasts tx_close. */
+/* How a run stood when a call returned. It never changes, so any thread may read it, and it
+ * outlasts tx_close. The caller frees it with tenon_run_free. */
 typedef struct tenon_run tenon_run;
 
 typedef enum tenon_run_state {
@@ -43,19 +44,25 @@ int tenon_run_signal(const char *id, const char *signal, const char *const *valu
 /* Compensates what has been done. TENON_ESTATE if the run has completed. */
 int tenon_run_cancel(const char *id, tenon_run **run);
 
-/* Changes nothing. */
+/* Changes nothing. The caller frees `*run`. TENON_EINVAL for an unknown run. */
 int tenon_run_inspect(const char *id, tenon_run **run);
 
-/* The strings last until tenon_run_free. */
+/* These cannot fail. `run` must not be NULL, and the strings last until it is freed. */
 tenon_run_state tenon_run_get_state(const tenon_run *run);
 const char *tenon_run_id(const tenon_run *run);
 const char *tenon_run_detail(const tenon_run *run); /* why it failed or waits; may be empty */
-const char *tenon_run_variable(const tenon_run *run,
-                               const char *name); /* NULL if unset or binary */
-const char *tenon_run_json(const tenon_run *run); /* all of that, with its steps and history */
-void tenon_run_free(tenon_run *run);              /* NULL is allowed */
 
-/* One attempt at an action. It lasts for the call to the handler. */
+/* NULL if the variable is unset, NULL or binary. */
+const char *tenon_run_variable(const tenon_run *run, const char *name);
+
+/* All of that, with its steps and history. */
+const char *tenon_run_json(const tenon_run *run);
+
+/* NULL is allowed. */
+void tenon_run_free(tenon_run *run);
+
+/* One attempt at an action. It, and the strings that it gives, are for the handler's thread, and
+ * last until the handler returns. */
 typedef struct tenon_action tenon_action;
 
 /* Runs inside the step's transaction, on any thread, and on several at once. It fetches its handles
@@ -68,7 +75,9 @@ typedef struct tenon_action tenon_action;
 typedef int (*tenon_handler)(tenon_action *action, void *context);
 
 /* For the whole process and its forked children, for good. Register before tx_open, so that
- * recovery has the handler from the start. Registering a name again replaces its handler. */
+ * recovery has the handler from the start. Registering a name again replaces its handler.
+ * Any thread may call it. `context` has to last until the last tx_close. TENON_EINVAL unless the
+ * name is 1 to 48 ASCII letters, digits and _-. characters. */
 int tenon_register_handler(const char *name, tenon_handler handler, void *context);
 
 /* A variable's text, until it is set again; NULL if it is unset, NULL or binary. */
@@ -80,7 +89,8 @@ int tenon_action_set(tenon_action *action, const char *name, const char *value);
 /* The same for each attempt at one step of one run. Pass it on to whatever must not act twice. */
 const char *tenon_action_key(const tenon_action *action);
 
-/* These say why the action cannot succeed, or cannot succeed now. */
+/* These say why the action cannot succeed, or cannot succeed now. They only set the last error:
+ * the handler has to return their result. */
 int tenon_action_fail(tenon_action *action, const char *reason);
 int tenon_action_retry(tenon_action *action, const char *reason);
 

@@ -95,7 +95,9 @@ struct xa_switch_t {
 #define XAER_DUPID (-8)
 #define XAER_OUTSIDE (-9)
 
-/* Called by a resource manager whose switch has TMREGISTER, on the application's thread. */
+/* Called by a resource manager whose switch has TMREGISTER, on the application's thread.
+ * ax_reg fills in the caller's `xid`: with the branch's, or the null XID outside a transaction,
+ * where ax_unreg ends the registration. A negative result is a TMER_ code; see docs/api.md. */
 int ax_reg(int rmid, XID *xid, long flags);
 int ax_unreg(int rmid, long flags);
 
