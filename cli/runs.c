@@ -83,7 +83,7 @@ static enum outcome list(struct client *client, const struct arguments *argument
     if (wanted != NULL && !state_parse(wanted, &parsed)) {
         struct suggestion suggestion;
         suggest_start(&suggestion, wanted);
-        for (parsed = TENON_RUN_COMPLETED; parsed <= TENON_RUN_ATTENTION; parsed++) {
+        for (parsed = TENON_RUN_COMPLETED; parsed <= TENON_RUN_NEEDS_ATTENTION; parsed++) {
             suggest_offer(&suggestion, state_name(parsed));
         }
         return outcome_fail(result, OUTCOME_BAD_INPUT, "there is no state \"%s\"; %s", wanted,

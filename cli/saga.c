@@ -75,7 +75,7 @@ void saga_print_run(const json_t *result)
     } else if (*id != '\0') {
         say("Run %s: see 'tenon runs show %s'", id, id);
     }
-    if (strcmp(state, state_name(TENON_RUN_ATTENTION)) == 0) {
+    if (strcmp(state, state_name(TENON_RUN_NEEDS_ATTENTION)) == 0) {
         say("Remove the cause and use 'tenon runs retry %s', or do its work by hand and use "
             "'tenon runs skip %s'.",
             id, id);

@@ -112,7 +112,7 @@ static int list_unfinished(struct census *census, struct link *state, json_t *re
 
 static enum outcome take_census(struct client *client, bool all_count, json_t *result)
 {
-    int64_t counts[TENON_RUN_ATTENTION + 1];
+    int64_t counts[TENON_RUN_NEEDS_ATTENTION + 1];
     struct census census = {0};
     struct link *state;
 
@@ -122,7 +122,7 @@ static enum outcome take_census(struct client *client, bool all_count, json_t *r
     }
     json_t *totals = json_object();
     int64_t total = 0;
-    for (tenon_run_state each = TENON_RUN_RUNNING; each <= TENON_RUN_ATTENTION; each++) {
+    for (tenon_run_state each = TENON_RUN_RUNNING; each <= TENON_RUN_NEEDS_ATTENTION; each++) {
         member_set(totals, state_name(each), json_integer(counts[each]));
         census.left[each == TENON_RUN_WAITING] += counts[each];
         total += counts[each];
@@ -209,7 +209,7 @@ void status_sagas_print(const json_t *result)
     if (unshown > 0) {
         say("There are %" JSON_INTEGER_FORMAT " more; see 'tenon runs list'.", unshown);
     }
-    if (json_integer_value(json_object_get(counts, state_name(TENON_RUN_ATTENTION))) > 0) {
+    if (json_integer_value(json_object_get(counts, state_name(TENON_RUN_NEEDS_ATTENTION))) > 0) {
         say("For a run that needs attention, see 'tenon runs --help' on retry and skip.");
     }
 }

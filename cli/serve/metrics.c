@@ -15,7 +15,8 @@ static const struct {
     {"commits", "commits_total", "Transactions committed." OWN},
     {"rollbacks", "rollbacks_total", "Transactions rolled back." OWN},
     {"mixed", "mixed_total", "Transactions that ended partly committed." OWN},
-    {"in_doubt", "unknown_outcomes_total", "Transactions that ended with no known outcome." OWN},
+    {"unknown_outcomes", "unknown_outcomes_total",
+     "Transactions that ended with no known outcome." OWN},
     {"heuristics", "heuristics_total", "Branches that a resource had ended by itself." OWN},
     {"recovered_commits", "recovered_commits_total", "Orphans that recovery committed." OWN},
     {"recovered_rollbacks", "recovered_rollbacks_total", "Orphans that recovery rolled back." OWN},
@@ -130,7 +131,7 @@ static void write_stored_work(FILE *out, const json_t *status, const struct sigh
         return;
     }
     declare(out, "runs", "gauge", "Stored runs of workflows." ALL);
-    for (tenon_run_state state = TENON_RUN_COMPLETED; state <= TENON_RUN_ATTENTION; state++) {
+    for (tenon_run_state state = TENON_RUN_COMPLETED; state <= TENON_RUN_NEEDS_ATTENTION; state++) {
         if (has_ended || !state_is_final(state)) {
             write_labelled(
                 out, "runs", "state", state_name(state),

@@ -68,7 +68,7 @@ START_TEST(each_ending_is_counted_once)
     ck_assert_uint_eq(counter("commits"), 2);
     ck_assert_uint_eq(counter("rollbacks"), 2);
     ck_assert_uint_eq(counter("mixed"), 1);
-    ck_assert_uint_eq(counter("in_doubt"), 1);
+    ck_assert_uint_eq(counter("unknown_outcomes"), 1);
     ck_assert_uint_eq(counter("heuristics"), 2);
     ck_assert_ptr_null(tenon_counter(0, NULL));
 

@@ -200,7 +200,7 @@ void attend_to_runs(void)
     for (int i = 0; (story = story_at(i)) != NULL; i++) {
         const char *state = story_stored_state(story);
         struct driver driver;
-        if (state != NULL && strcmp(state, state_name(TENON_RUN_ATTENTION)) == 0 &&
+        if (state != NULL && strcmp(state, state_name(TENON_RUN_NEEDS_ATTENTION)) == 0 &&
             engine_open(&driver, story->run) == TENON_OK) {
             tally(SEEN_RUN_RETRIED);
             (void)engine_retry(&driver);

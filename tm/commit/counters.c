@@ -19,7 +19,7 @@ enum counter {
 static const char *const names[PLAIN_COUNT] = {[COMMITS] = "commits",
                                                [ROLLBACKS] = "rollbacks",
                                                [MIXED] = "mixed",
-                                               [IN_DOUBT] = "in_doubt",
+                                               [IN_DOUBT] = "unknown_outcomes",
                                                [HEURISTICS] = "heuristics",
                                                [RECOVERED_COMMITS] = "recovered_commits",
                                                [RECOVERED_ROLLBACKS] = "recovered_rollbacks",

@@ -18,11 +18,12 @@ typedef struct tenon_run tenon_run;
 
 typedef enum tenon_run_state {
     TENON_RUN_COMPLETED,
-    TENON_RUN_COMPENSATED,  /* it failed or was cancelled, and has been undone */
-    TENON_RUN_RUNNING,      /* in another process, or it pauses before a retry */
-    TENON_RUN_WAITING,      /* for a signal */
-    TENON_RUN_COMPENSATING, /* in another process, or it pauses before a retry */
-    TENON_RUN_ATTENTION     /* a compensation keeps failing; an operator has to retry or skip it */
+    TENON_RUN_COMPENSATED,    /* it failed or was cancelled, and has been undone */
+    TENON_RUN_RUNNING,        /* in another process, or it pauses before a retry */
+    TENON_RUN_WAITING,        /* for a signal */
+    TENON_RUN_COMPENSATING,   /* in another process, or it pauses before a retry */
+    TENON_RUN_NEEDS_ATTENTION /* a compensation keeps failing; an operator has to retry or skip it
+                               */
 } tenon_run_state;
 
 /* The next four carry a run on until it ends or has to wait. TENON_OK says that this worked, and

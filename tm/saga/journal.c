@@ -156,7 +156,7 @@ int64_t journal_due(const struct journal *journal, const struct plan *plan, cons
     if (*owner != '\0' || plan->settle != NULL || (plan->ready_count > 0 && run->due_count == 0)) {
         return DUE_NOW;
     }
-    if (plan->state == TENON_RUN_ATTENTION) {
+    if (plan->state == TENON_RUN_NEEDS_ATTENTION) {
         return DUE_ON_OPERATOR;
     }
     return plan->wake != NEVER ? plan->wake : DUE_ON_SIGNAL;

@@ -253,7 +253,7 @@ static void conclude(const struct run *run, int64_t now, struct plan *plan)
 {
     const struct registration *next = run_next_due(run);
     if (next != NULL && next->is_stuck) {
-        plan->state = TENON_RUN_ATTENTION;
+        plan->state = TENON_RUN_NEEDS_ATTENTION;
         plan->wake = NEVER;
     } else if (next != NULL) {
         plan->state = next->is_deferred ? TENON_RUN_RUNNING : TENON_RUN_COMPENSATING;
@@ -320,7 +320,7 @@ int64_t plan_pause(const struct action *action, int failures, bool is_registrati
 static const char *const state_names[] = {
     [TENON_RUN_COMPLETED] = "completed",       [TENON_RUN_COMPENSATED] = "compensated",
     [TENON_RUN_RUNNING] = "running",           [TENON_RUN_WAITING] = "waiting",
-    [TENON_RUN_COMPENSATING] = "compensating", [TENON_RUN_ATTENTION] = "needs-attention"};
+    [TENON_RUN_COMPENSATING] = "compensating", [TENON_RUN_NEEDS_ATTENTION] = "needs-attention"};
 
 const char *state_name(tenon_run_state state)
 {

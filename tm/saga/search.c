@@ -134,7 +134,7 @@ static bool take_matches(struct search *search, tenon_run_state wanted, const st
 static int search_by_due(struct link *state, struct search *search, tenon_run_state wanted,
                          int64_t deadline)
 {
-    int64_t least = wanted == TENON_RUN_ATTENTION ? DUE_ON_OPERATOR : DUE_NOW;
+    int64_t least = wanted == TENON_RUN_NEEDS_ATTENTION ? DUE_ON_OPERATOR : DUE_NOW;
     struct run_list *list = calloc(1, sizeof *list);
     if (list == NULL) {
         return fail_no_memory();

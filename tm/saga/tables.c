@@ -36,7 +36,7 @@ static int64_t number_of(const tenon_value *value)
 
 void run_row_parse(struct run_row *row, const tenon_value *values)
 {
-    *row = (struct run_row){.state = TENON_RUN_ATTENTION,
+    *row = (struct run_row){.state = TENON_RUN_NEEDS_ATTENTION,
                             .due = values[3].data != NULL ? number_of(&values[3]) : DUE_NEVER,
                             .started = number_of(&values[5]),
                             .updated = number_of(&values[6]),
@@ -204,12 +204,12 @@ static void take_count(void *context, size_t count, const char *const *names,
     }
 }
 
-int runs_count_unfinished(struct link *state, int64_t counts[TENON_RUN_ATTENTION + 1])
+int runs_count_unfinished(struct link *state, int64_t counts[TENON_RUN_NEEDS_ATTENTION + 1])
 {
     struct sql query = {.text =
                             "SELECT state, COUNT(*) FROM tenon_run WHERE due >= 0 GROUP BY state",
                         .on_row = take_count,
                         .context = counts};
-    memset(counts, 0, (TENON_RUN_ATTENTION + 1) * sizeof *counts);
+    memset(counts, 0, (TENON_RUN_NEEDS_ATTENTION + 1) * sizeof *counts);
     return tables_read(state, &query);
 }

@@ -92,6 +92,6 @@ int runs_list(struct link *state, const char *workflow, const char *wanted_state
               struct run_list *list);
 
 /* How many unfinished runs are in each state. */
-int runs_count_unfinished(struct link *state, int64_t counts[TENON_RUN_ATTENTION + 1]);
+int runs_count_unfinished(struct link *state, int64_t counts[TENON_RUN_NEEDS_ATTENTION + 1]);
 
 #endif
