@@ -34,14 +34,21 @@ static int64_t read_number(const char *text, const char **rest)
     return length > 0 && length <= MOST_DIGITS ? strtoll(text, NULL, 10) : -1;
 }
 
-/* Milliseconds, or -1. */
+/* A bare 30, meant as days, must not purge what ended half a minute ago. */
 int64_t read_age(const char *text)
 {
-    static const char units[] = "smhd";
-    static const int64_t seconds[] = {1, 60, 3600, 86400};
+    static const struct {
+        const char *name;
+        int64_t ms;
+    } units[] = {{"ms", 1}, {"s", 1000}, {"m", 60000}, {"h", 3600000}, {"d", 86400000}};
     int64_t number = read_number(text, &text);
-    const char *unit = *text == '\0' ? units : text[1] == '\0' ? strchr(units, *text) : NULL;
-    return number >= 0 && unit != NULL ? number * seconds[unit - units] * 1000 : -1;
+
+    for (size_t i = 0; number >= 0 && i < sizeof units / sizeof *units; i++) {
+        if (strcmp(text, units[i].name) == 0) {
+            return number * units[i].ms;
+        }
+    }
+    return number == 0 && *text == '\0' ? 0 : -1;
 }
 
 static int list_rows(struct link *state, const struct arguments *arguments, size_t limit,

@@ -25,6 +25,8 @@ START_TEST(a_run_is_started_shown_signalled_and_purged)
     ck_assert_str_eq(trail(maria, "R"), "T1 T2");
     assert_contains(tenon(0, "runs", "show", "R")->out, "signalled");
     assert_contains(tenon(0, "runs", "--state", "completed", "--workflow", "w")->out, "completed");
+    assert_contains(tenon(2, "runs", "purge", "--older-than", "30")->err, "such as 30d");
+    assert_contains(tenon(0, "runs", "purge", "--older-than", "86400000ms")->out, "purged: 0");
     assert_contains(tenon(0, "runs", "purge", "--older-than", "1d")->out, "purged: 0");
     assert_contains(tenon(0, "runs", "purge", "--older-than", "0")->out, "purged: 1");
     assert_contains(tenon(0, "runs")->out, "No runs");
