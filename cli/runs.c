@@ -69,8 +69,7 @@ static int list_rows(struct link *state, const struct arguments *arguments, size
         }
     } while (code == TENON_OK && list->count > 0 && json_array_size(runs) <= limit);
     if (json_array_remove(runs, limit) == 0) {
-        member_set(result, "more_after",
-                   string_of(member_text(json_array_get(runs, limit - 1), "id")));
+        member_set(result, "next", string_of(member_text(json_array_get(runs, limit - 1), "id")));
     }
     free(list);
     return code;
@@ -99,6 +98,7 @@ static enum outcome list(struct client *client, const struct arguments *argument
     int code = saga_look(client, &state);
     if (code == TENON_OK) {
         (void)member_array(result, "runs");
+        member_set(result, "next", json_null());
     }
     return outcome_from_core(
         result, state != NULL ? list_rows(state, arguments, (size_t)limit, result) : code);
@@ -234,8 +234,8 @@ static void print(const json_t *result)
     if (runs != NULL && json_array_size(runs) == 0) {
         say("No runs.");
     }
-    if (json_object_get(result, "more_after") != NULL) {
-        say("There are more: use --after %s", member_text(result, "more_after"));
+    if (*member_text(result, "next") != '\0') {
+        say("There are more: use --after %s", member_text(result, "next"));
     }
     if (purged != NULL) {
         say("Runs purged: %" JSON_INTEGER_FORMAT, json_integer_value(purged));

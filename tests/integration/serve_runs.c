@@ -44,6 +44,8 @@ START_TEST(actions_take_effect_and_are_recorded)
     tenon(3, "run", "trip", "--id=--a/b+c");
     tenon(3, "run", "trip", "--id", "T2");
     rig_make_stuck_run("T3");
+    assert_contains(tenon(0, "runs", "--limit", "2", "--json")->out, "\"next\": \"T2\"");
+    assert_contains(tenon(0, "runs", "--after", "T2", "--json")->out, "\"next\": null");
     service_start();
 
     json_t *run = api_get(200, "/api/run?id=--a%2Fb%2Bc");
