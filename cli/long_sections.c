@@ -178,6 +178,13 @@ enum outcome check_reservations(struct client *client, const struct arguments *a
     return visit_guarded(client, arguments, result, check_guarded, false);
 }
 
+/* A state store that cannot be read at all has been reported by an earlier section. */
+static enum outcome outcome_of_listing(json_t *result, int code)
+{
+    return json_array_size(json_object_get(result, "errors")) > 0 ? outcome_of(code)
+                                                                  : outcome_from_core(result, code);
+}
+
 /* A transaction that is open is unfinished. */
 enum outcome status_long(struct client *client, const struct arguments *arguments, json_t *result)
 {
@@ -191,8 +198,8 @@ enum outcome status_long(struct client *client, const struct arguments *argument
         member_append(result, "long_transactions", long_to_json(&records[i]));
     }
     arena_clear(&arena);
-    /* The sections before this one have reported a state store that cannot be read. */
-    return count > 0 ? OUTCOME_UNFINISHED : outcome_of(code);
+    return outcome_worse(outcome_of_listing(result, code),
+                         count > 0 ? OUTCOME_UNFINISHED : OUTCOME_DONE);
 }
 
 void status_long_print(const json_t *result)
@@ -210,8 +217,8 @@ enum outcome recover_long(struct client *client, const struct arguments *argumen
     size_t count;
     (void)arguments;
 
-    enum outcome outcome =
-        outcome_of(long_list(&arena, client->installation, client->links, true, &records, &count));
+    enum outcome outcome = outcome_of_listing(
+        result, long_list(&arena, client->installation, client->links, true, &records, &count));
     if (count > 0 && (outcome = outcome_from_core(result, saga_connect(client))) == OUTCOME_DONE) {
         for (size_t i = 0; i < count; i++) {
             struct long_record now;

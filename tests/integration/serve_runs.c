@@ -93,6 +93,21 @@ START_TEST(actions_take_effect_and_are_recorded)
 }
 END_TEST
 
+START_TEST(long_transactions_that_cannot_be_listed_are_an_error)
+{
+    rig_install(LOG_IN_TABLE);
+    server_sql(database, "INSERT INTO tenon_schema (component, version, store_id) "
+                         "VALUES ('long transactions', 2, 'abc')");
+    assert_contains(tenon(2, "status")->err, "use a later");
+    assert_contains(tenon(2, "recover")->err, "use a later");
+    service_launch();
+    for (long started = now_ms(); metric("tenon_status_errors") < 1;) {
+        keep_waiting(started, "the error to be counted");
+    }
+    service_stop();
+}
+END_TEST
+
 /* Follows "next" to the end. No element of `list` may come twice. */
 static size_t count_pages(const char *route, const char *list)
 {
@@ -201,5 +216,6 @@ void add_run_tests(Suite *suite, TCase *on_sqlite)
     tcase_add_test(on_sqlite, two_services_keep_timers_and_retry);
     tcase_add_test(on_sqlite, it_needs_no_workflow_file);
     tcase_add_test(on_sqlite, actions_take_effect_and_are_recorded);
+    tcase_add_test(on_sqlite, long_transactions_that_cannot_be_listed_are_an_error);
     tcase_add_test(on_sqlite, the_metrics_alerts_and_their_pages_agree);
 }
