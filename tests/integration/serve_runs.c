@@ -93,6 +93,32 @@ START_TEST(actions_take_effect_and_are_recorded)
 }
 END_TEST
 
+/* The row is as version 1 wrote it, and must never be changed to suit the code. */
+START_TEST(an_older_record_is_read_and_a_later_one_stops_actions)
+{
+    rig_install(LOG_IN_TABLE);
+    tenon(3, "run", "trip", "--id", "T1");
+    server_sql(database, "%s",
+               "INSERT INTO tenon_action (id, entry) VALUES ('00066320004146eb5f38fa0270fcd058', "
+               "'{\"action\":\"retry\",\"id\":\"T0\",\"reason\":\"Zo\\u00EB\","
+               "\"from\":\"127.0.0.1:4000\",\"time\":\"2026-12-21T07:30:00Z\","
+               "\"outcome\":\"done\",\"detail\":\"compensated\"}')");
+    service_start();
+    json_t *entry = json_at(api_get(200, "/api/actions"), "actions.0");
+    ck_assert_str_eq(string_at(entry, "reason"), "Zoë");
+    ck_assert_str_eq(string_at(entry, "outcome"), "done");
+
+    server_sql(database, "UPDATE tenon_schema SET version = 2 WHERE component = 'console'");
+    assert_contains(string_at(api_get(503, "/api/actions"), "errors.0"), "use a later");
+    assert_contains(
+        string_at(api_act(503, "{'action': 'cancel', 'id': 'T1', 'reason': 'x'}"), "errors.0"),
+        "use a later");
+    ck_assert_int_eq(rig_bookings("T1"), 4);
+    ck_assert_int_eq(server_number(database, "SELECT COUNT(*) FROM tenon_action"), 1);
+    service_stop();
+}
+END_TEST
+
 START_TEST(long_transactions_that_cannot_be_listed_are_an_error)
 {
     rig_install(LOG_IN_TABLE);
@@ -216,6 +242,7 @@ void add_run_tests(Suite *suite, TCase *on_sqlite)
     tcase_add_test(on_sqlite, two_services_keep_timers_and_retry);
     tcase_add_test(on_sqlite, it_needs_no_workflow_file);
     tcase_add_test(on_sqlite, actions_take_effect_and_are_recorded);
+    tcase_add_test(on_sqlite, an_older_record_is_read_and_a_later_one_stops_actions);
     tcase_add_test(on_sqlite, long_transactions_that_cannot_be_listed_are_an_error);
     tcase_add_test(on_sqlite, the_metrics_alerts_and_their_pages_agree);
 }
