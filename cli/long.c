@@ -193,9 +193,7 @@ static enum outcome run(struct client *client, const struct arguments *arguments
     } else {
         code = verb->run != NULL ? verb->run(arguments, result) : verb->run_on_id(id);
     }
-    enum outcome outcome = code == TENON_ELIMIT
-                               ? outcome_fail(result, OUTCOME_REFUSED, "%s", tenon_last_error())
-                               : outcome_from_core(result, code);
+    enum outcome outcome = outcome_from_core(result, code);
     if (outcome <= OUTCOME_REFUSED && (only_shows || long_inspect(id, &record) == TENON_OK)) {
         (void)json_object_update_new(result, long_to_json(&record));
     }

@@ -18,6 +18,7 @@ enum outcome outcome_of(int code)
     case TENON_ESTATE:
     case TENON_EROLLEDBACK:
     case TENON_ECONFLICT:
+    case TENON_ELIMIT:
         return OUTCOME_REFUSED;
     case TENON_EINVAL:
     case TENON_ECONFIG:

@@ -1,5 +1,6 @@
 /* The command, the workflow group, and the example. */
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "tests/integration/long_rig.h"
@@ -38,6 +39,32 @@ START_TEST(each_step_can_come_from_another_process)
     rig_tenon(2, "long", "show", "L1");
     rig_tenon(0, "status");
     ck_assert_int_eq(balance_of(10), 4600);
+}
+END_TEST
+
+START_TEST(a_limit_is_a_refusal_in_other_commands_too)
+{
+    tenon_checkout *checkout;
+    char parent[16] = "u0";
+    char name[16];
+
+    rig_choose(SERVER_MARIADB);
+    rig_create_accounts(rig.bank);
+    rig_define(ACCOUNTS);
+    struct path work = path_join(&rig.folder, "work.xml");
+    rig_tenon(0, "checkout", "accounts", "--key", "10", "-o", work.text);
+    ck_assert_int_eq(tenon_checkout_load(&checkout, work.text), TENON_OK);
+    int code = tenon_checkout_add_unit(checkout, parent, NULL, TENON_ATOMIC, 1, NULL);
+    for (int depth = 1; code == TENON_OK; depth++) {
+        (void)snprintf(parent, sizeof parent, "u%d", depth - 1);
+        (void)snprintf(name, sizeof name, "u%d", depth);
+        code = tenon_checkout_add_unit(checkout, name, parent, TENON_ATOMIC, 1, NULL);
+    }
+    ck_assert_int_eq(code, TENON_ELIMIT);
+    ck_assert_int_eq(tenon_checkout_save(checkout, work.text), TENON_OK);
+    tenon_checkout_free(checkout);
+    assert_contains(rig_tenon(1, "edit", work.text, "--unit", "u", "--parent", parent)->err,
+                    "nested");
 }
 END_TEST
 
@@ -125,6 +152,7 @@ END_TEST
 void add_command_tests(TCase *tests)
 {
     tcase_add_test(tests, each_step_can_come_from_another_process);
+    tcase_add_test(tests, a_limit_is_a_refusal_in_other_commands_too);
     tcase_add_test(tests, a_group_is_rolled_back_or_undone_with_its_run);
     sample_add_loop(tests, the_example_freezes_funds, 0, BOTH_SERVERS);
 }
