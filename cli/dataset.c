@@ -11,15 +11,52 @@
 #include "tm/datasets/markers.h"
 #include "tm/log/state.h"
 
-int dataset_read_kind(const struct arguments *arguments, tenon_unit_kind *kind)
+int dataset_split(struct arena *arena, const char *word, const char *signs, const char **column,
+                  int *sign, const char **value)
 {
-    const char *name = arguments_value(arguments, "--kind", 0);
-    size_t position = name != NULL ? name_position(unit_kind_names, name) : *kind;
-    if (unit_kind_names[position] == NULL) {
-        return fail(TENON_EINVAL, "--kind is atomic, compensated or independent, not \"%s\"", name);
+    size_t length = strcspn(word, "=");
+    const char *found = length > 0 ? strchr(signs, word[length - 1]) : NULL;
+    *sign = found != NULL ? (int)(found - signs) + 1 : 0;
+    if (length == 0 || word[length] != '=') {
+        return fail(TENON_EINVAL, "expected COLUMN=VALUE, COLUMN%c=N or COLUMN%c=N, not \"%s\"",
+                    signs[0], signs[1], word);
     }
-    *kind = (tenon_unit_kind)position;
-    return TENON_OK;
+    *value = word + length + 1;
+    *column = arena_copy(arena, word, length - (found != NULL));
+    return *column != NULL ? TENON_OK : TENON_ENOMEM;
+}
+
+int dataset_read_edits(struct arena *arena, const struct arguments *arguments, size_t first,
+                       const tenon_edit **edits, size_t *count)
+{
+    tenon_edit *list =
+        arena_array(arena, arguments->operand_count + arguments->option_count, sizeof *list);
+    const char *column;
+    int sign;
+
+    *edits = list;
+    *count = 0;
+    int code = list != NULL ? TENON_OK : TENON_ENOMEM;
+    for (size_t i = first; code == TENON_OK && i < arguments->operand_count; i++) {
+        tenon_edit *edit = &list[(*count)++];
+        code =
+            dataset_split(arena, arguments->operands[i], "+-", &edit->column, &sign, &edit->value);
+        edit->op = (tenon_edit_op)sign;
+    }
+    for (size_t i = 0;
+         code == TENON_OK && (column = arguments_value(arguments, "--null", i)) != NULL; i++) {
+        list[(*count)++].column = column;
+    }
+    return code;
+}
+
+int dataset_read_op(const struct arguments *arguments, tenon_row_op *op)
+{
+    bool inserts = arguments_have(arguments, "--insert");
+    bool deletes = arguments_have(arguments, "--delete");
+    *op = inserts ? TENON_INSERT : deletes ? TENON_DELETE : TENON_UPDATE;
+    return inserts && deletes ? fail(TENON_EINVAL, "give --insert or --delete, not both")
+                              : TENON_OK;
 }
 
 /* The lock is on the folder, because saving replaces the file. */
@@ -75,12 +112,7 @@ enum outcome check_datasets(struct client *client, const struct arguments *argum
 
 void check_datasets_print(const json_t *result)
 {
-    const json_t *datasets = json_object_get(result, "datasets");
-    if (datasets != NULL) {
-        json_t *names = string_join(datasets);
-        say("Datasets: %s", json_string_value(names));
-        json_decref(names);
-    }
+    say_list("Datasets", json_object_get(result, "datasets"));
 }
 
 static void add_checkin(void *result, const char *file)

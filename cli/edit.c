@@ -24,6 +24,18 @@ static const struct option options[] = {
     {.name = NULL},
 };
 
+/* Leaves `kind` alone unless --kind was given. */
+static int read_kind(const struct arguments *arguments, tenon_unit_kind *kind)
+{
+    const char *name = arguments_value(arguments, "--kind", 0);
+    size_t position = name != NULL ? name_position(unit_kind_names, name) : *kind;
+    if (unit_kind_names[position] == NULL) {
+        return fail(TENON_EINVAL, "--kind is atomic, compensated or independent, not \"%s\"", name);
+    }
+    *kind = (tenon_unit_kind)position;
+    return TENON_OK;
+}
+
 static int arrange_units(tenon_checkout *checkout, const struct arguments *arguments)
 {
     const char *name = arguments_value(arguments, "--unit", 0);
@@ -32,7 +44,7 @@ static int arrange_units(tenon_checkout *checkout, const struct arguments *argum
                        arguments_have(arguments, "--non-vital");
     tenon_unit_kind kind = name != NULL ? TENON_ATOMIC : checkout->root.kind;
 
-    int code = dataset_read_kind(arguments, &kind);
+    int code = read_kind(arguments, &kind);
     if (code != TENON_OK) {
         return code;
     }
@@ -49,35 +61,13 @@ static int arrange_units(tenon_checkout *checkout, const struct arguments *argum
                                    arguments_value(arguments, "--after", 0));
 }
 
-static int parse_edit(struct arena *arena, const char *word, tenon_edit *edit)
-{
-    size_t length = strcspn(word, "=");
-    if (length == 0 || word[length] != '=') {
-        return fail(TENON_EINVAL, "expected COLUMN=VALUE, COLUMN+=N or COLUMN-=N, not \"%s\"",
-                    word);
-    }
-    edit->value = word + length + 1;
-    if (word[length - 1] == '+' || word[length - 1] == '-') {
-        edit->op = word[--length] == '+' ? TENON_ADD : TENON_SUBTRACT;
-    }
-    edit->column = arena_copy(arena, word, length);
-    return edit->column != NULL ? TENON_OK : TENON_ENOMEM;
-}
-
 static int edit_row(tenon_checkout *checkout, const struct arguments *arguments, tenon_row_op op)
 {
     struct arena arena = {0};
-    tenon_edit *edits =
-        arena_array(&arena, arguments->operand_count + arguments->option_count, sizeof *edits);
-    size_t count = 0;
+    const tenon_edit *edits;
+    size_t count;
 
-    int code = edits != NULL ? TENON_OK : TENON_ENOMEM;
-    for (size_t i = FIRST_EDIT; code == TENON_OK && i < arguments->operand_count; i++) {
-        code = parse_edit(&arena, arguments->operands[i], &edits[count++]);
-    }
-    for (size_t i = 0; code == TENON_OK && arguments_value(arguments, "--null", i) != NULL; i++) {
-        edits[count++].column = arguments_value(arguments, "--null", i);
-    }
+    int code = dataset_read_edits(&arena, arguments, FIRST_EDIT, &edits, &count);
     if (code == TENON_OK) {
         code =
             tenon_checkout_edit(checkout, arguments_value(arguments, "--unit", 0),
@@ -87,17 +77,12 @@ static int edit_row(tenon_checkout *checkout, const struct arguments *arguments,
     return code;
 }
 
-static const char *check_usage(const struct arguments *arguments)
+static const char *check_usage(const struct arguments *arguments, tenon_row_op op)
 {
-    bool inserts = arguments_have(arguments, "--insert");
-    bool deletes = arguments_have(arguments, "--delete");
     bool has_unit = arguments_have(arguments, "--unit");
-    bool changes = inserts || deletes || arguments_have(arguments, "--null") ||
+    bool changes = op != TENON_UPDATE || arguments_have(arguments, "--null") ||
                    arguments->operand_count > FIRST_EDIT;
 
-    if (inserts && deletes) {
-        return "give --insert or --delete, not both";
-    }
     if (arguments->operand_count < FIRST_EDIT &&
         (changes || arguments->operand_count > 1 ||
          !(has_unit || arguments_have(arguments, "--kind")))) {
@@ -111,13 +96,12 @@ static const char *check_usage(const struct arguments *arguments)
 static enum outcome run(struct client *client, const struct arguments *arguments, json_t *result)
 {
     const char *path = arguments->operands[0];
-    const char *mistake = check_usage(arguments);
-    tenon_row_op op = arguments_have(arguments, "--insert")   ? TENON_INSERT
-                      : arguments_have(arguments, "--delete") ? TENON_DELETE
-                                                              : TENON_UPDATE;
     tenon_checkout *checkout;
+    tenon_row_op op;
     (void)client;
 
+    const char *mistake = dataset_read_op(arguments, &op) == TENON_OK ? check_usage(arguments, op)
+                                                                      : tenon_last_error();
     if (mistake != NULL) {
         return outcome_fail(result, OUTCOME_BAD_INPUT, "%s", mistake);
     }

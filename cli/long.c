@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <tx.h>
 
+#include "cli/dataset.h"
 #include "cli/output.h"
 #include "cli/saga.h"
 #include "config/suggest.h"
@@ -43,48 +44,21 @@ static int begin(const struct arguments *arguments, json_t *result)
                             (long)lifetime);
 }
 
-/* COLUMN=VALUE, or with one of two `signs` before the '='. `*sign` is then 1 or 2, and else 0. */
-static int split(struct arena *arena, const char *word, const char *signs, const char **column,
-                 int *sign, const char **value)
+static int read_conditions(struct arena *arena, const struct arguments *arguments,
+                           tenon_long_change *change)
 {
-    size_t length = strcspn(word, "=");
-    const char *found = length > 0 ? strchr(signs, word[length - 1]) : NULL;
-    *sign = found != NULL ? (int)(found - signs) + 1 : 0;
-    if (length == 0 || word[length] != '=') {
-        return fail(TENON_EINVAL, "expected COLUMN=VALUE, COLUMN%c=N or COLUMN%c=N, not \"%s\"",
-                    signs[0], signs[1], word);
-    }
-    *value = word + length + 1;
-    *column = arena_copy(arena, word, length - (found != NULL));
-    return *column != NULL ? TENON_OK : TENON_ENOMEM;
-}
-
-static int read_change(struct arena *arena, const struct arguments *arguments,
-                       tenon_long_change *change)
-{
-    size_t most = arguments->operand_count + arguments->option_count;
-    tenon_edit *edits = arena_array(arena, most, sizeof *edits);
-    tenon_condition *conditions = arena_array(arena, most, sizeof *conditions);
+    tenon_condition *conditions =
+        arena_array(arena, arguments->option_count + 1, sizeof *conditions);
     const char *word;
     int sign;
 
-    int code = edits != NULL && conditions != NULL ? TENON_OK : TENON_ENOMEM;
-    for (size_t i = FIRST_EDIT; code == TENON_OK && i < arguments->operand_count; i++) {
-        tenon_edit *edit = &edits[change->edit_count++];
-        code = split(arena, arguments->operands[i], "+-", &edit->column, &sign, &edit->value);
-        edit->op = (tenon_edit_op)sign;
-    }
-    for (size_t i = 0; code == TENON_OK && (word = arguments_value(arguments, "--null", i)) != NULL;
-         i++) {
-        edits[change->edit_count++].column = word;
-    }
+    int code = conditions != NULL ? TENON_OK : TENON_ENOMEM;
     while (code == TENON_OK &&
            (word = arguments_value(arguments, "--require", change->condition_count)) != NULL) {
         tenon_condition *condition = &conditions[change->condition_count++];
-        code = split(arena, word, "><", &condition->column, &sign, &condition->value);
+        code = dataset_split(arena, word, "><", &condition->column, &sign, &condition->value);
         condition->relation = (tenon_relation)sign;
     }
-    change->edits = edits;
     change->conditions = conditions;
     return code;
 }
@@ -96,16 +70,11 @@ static int change(const struct arguments *arguments, json_t *result)
     struct arena arena = {0};
     (void)result;
 
-    if (arguments_have(arguments, "--insert")) {
-        change.op = TENON_INSERT;
+    int code = dataset_read_op(arguments, &change.op);
+    if (code == TENON_OK) {
+        code = dataset_read_edits(&arena, arguments, FIRST_EDIT, &change.edits, &change.edit_count);
     }
-    if (arguments_have(arguments, "--delete")) {
-        if (change.op == TENON_INSERT) {
-            return fail(TENON_EINVAL, "give --insert or --delete, not both");
-        }
-        change.op = TENON_DELETE;
-    }
-    int code = read_change(&arena, arguments, &change);
+    code = code == TENON_OK ? read_conditions(&arena, arguments, &change) : code;
     if (code == TENON_OK) {
         code = tenon_long_step(arguments->operands[ID], arguments_value(arguments, "--step", 0),
                                &change, 1);

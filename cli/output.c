@@ -73,6 +73,15 @@ void say_each(const json_t *object, const char *key, void (*print)(const json_t 
     }
 }
 
+void say_list(const char *label, const json_t *strings)
+{
+    if (strings != NULL) {
+        json_t *joined = string_join(strings);
+        say("%s: %s", label, json_string_value(joined));
+        json_decref(joined);
+    }
+}
+
 /* A NULL row gives the heading. */
 static char *cell_text(const struct column *column, const json_t *row)
 {

@@ -18,6 +18,9 @@ void say_json(const json_t *value);
 /* Calls `print` for each element of the array called `key`, if there is one. */
 void say_each(const json_t *object, const char *key, void (*print)(const json_t *element));
 
+/* "Label: a, b" for an array of strings; nothing for NULL. */
+void say_list(const char *label, const json_t *strings);
+
 struct column {
     const char *heading;
     const char *key; /* of a string, an integer or an array of strings */

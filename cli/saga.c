@@ -22,7 +22,7 @@ int saga_connect(const struct client *client)
     return opened == TX_FAIL ? TENON_ECONFIG : TENON_ERESOURCE;
 }
 
-enum outcome outcome_of_state(tenon_run_state state)
+static enum outcome outcome_of_state(tenon_run_state state)
 {
     if (state == TENON_RUN_COMPLETED) {
         return OUTCOME_DONE;

@@ -28,8 +28,6 @@ int saga_look(struct client *client, struct link **state);
 int saga_read(struct client *client, struct catalog *catalog, const char *id,
               struct journal *journal);
 
-enum outcome outcome_of_state(tenon_run_state state);
-
 /* runs.c: milliseconds from a time such as 30d; negative if it is none. */
 int64_t read_age(const char *text);
 

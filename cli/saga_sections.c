@@ -57,12 +57,7 @@ enum outcome check_sagas(struct client *client, const struct arguments *argument
 
 void check_sagas_print(const json_t *result)
 {
-    const json_t *workflows = json_object_get(result, "workflows");
-    if (workflows != NULL) {
-        json_t *names = string_join(workflows);
-        say("Workflows: %s", json_string_value(names));
-        json_decref(names);
-    }
+    say_list("Workflows", json_object_get(result, "workflows"));
 }
 
 struct census {
