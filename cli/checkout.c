@@ -47,6 +47,8 @@ static int take_query(tenon_checkout *checkout, const struct arguments *argument
         params[2 * i - 1] = word + length + 1;
         if (word[length] != '=') {
             code = fail(TENON_EINVAL, "expected NAME=VALUE, not \"%s\"", word);
+        } else if (params[2 * i - 2] == NULL) {
+            code = TENON_ENOMEM;
         }
     }
     if (code == TENON_OK) {
