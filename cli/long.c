@@ -138,7 +138,7 @@ static int find_verb(const struct arguments *arguments, const struct verb **foun
     for (const struct option *option = options; option->name != NULL; option++) {
         if (arguments_have(arguments, option->name) &&
             strstr(verb->options, option->name) == NULL) {
-            return fail(TENON_EINVAL, "'tenon long %s' takes no %s", verb->name, option->name);
+            return fail(TENON_EINVAL, "'tenon long %s' does not take %s", verb->name, option->name);
         }
     }
     return arguments->operand_count < verb->least || arguments->operand_count > verb->most

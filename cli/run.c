@@ -5,7 +5,7 @@
 #include "cli/text.h"
 #include "tm/base/report.h"
 
-/* Reads the operands from `first` on, each of which is name=value. */
+/* Reads the operands from `first` on, each of which is NAME=VALUE. */
 static int read_values(const struct arguments *arguments, size_t first, json_t *values)
 {
     int code = TENON_OK;
@@ -13,7 +13,7 @@ static int read_values(const struct arguments *arguments, size_t first, json_t *
         const char *operand = arguments->operands[i];
         size_t length = strcspn(operand, "=");
         if (operand[length] == '\0') {
-            return fail(TENON_EINVAL, "expected name=value, not \"%.80s\"", operand);
+            return fail(TENON_EINVAL, "expected NAME=VALUE, not \"%.80s\"", operand);
         }
         char *name = memcpy(allocate(length + 1), operand, length);
         name[length] = '\0';

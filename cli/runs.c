@@ -180,7 +180,7 @@ static enum outcome run(struct client *client, const struct arguments *arguments
     for (; strcmp(verbs[at].name, verb) != 0; at++) {
         suggest_offer(&suggestion, verbs[at].name);
         if (at + 1 == sizeof verbs / sizeof *verbs) {
-            return outcome_fail(result, OUTCOME_BAD_INPUT, "'tenon runs' cannot \"%s\"; %s", verb,
+            return outcome_fail(result, OUTCOME_BAD_INPUT, "unknown command \"runs %s\"; %s", verb,
                                 suggest_text(&suggestion));
         }
     }

@@ -104,9 +104,10 @@ static void print(const json_t *result)
 const struct command status_command = {
     .name = "status",
     .summary = "show everything that is unfinished, and what to do about it",
-    .description = "Lists unfinished transactions, heuristic outcomes, and prepared branches that\n"
-                   "are not Tenon's. It changes nothing.\n\n"
-                   "Exit status: 3 if anything is unfinished or cannot be read, else 0.\n",
+    .description =
+        "Lists unfinished transactions, runs, check-ins and long transactions; heuristic\n"
+        "outcomes; and prepared branches that are not Tenon's. It changes nothing.\n\n"
+        "Exit status: 3 if anything is unfinished or cannot be read, else 0.\n",
     .run = run,
     .print = print,
 };

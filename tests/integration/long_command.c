@@ -22,7 +22,8 @@ START_TEST(each_step_can_come_from_another_process)
         rig_tenon(1, "long", "change", "L1", "accounts", "10", "--require", "balance>=4601")->err,
         "balance is 4600.00, and has to be at least 4601.00");
     rig_tenon(2, "long", "change", "L1", "accounts", "10", "balance");
-    rig_tenon(2, "long", "commit", "L1", "--delete");
+    assert_contains(rig_tenon(2, "long", "commit", "L1", "--delete")->err,
+                    "does not take --delete");
     rig_tenon(2, "long", "commit", "L2");
     assert_contains(rig_tenon(0, "long", "read", "L1", "accounts", "10")->out, "balance=4600.00");
     assert_contains(rig_tenon(3, "status")->out, "L1");

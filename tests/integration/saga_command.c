@@ -39,8 +39,9 @@ START_TEST(mistakes_are_named)
               FLOW("", "<parallel>" STEP("1", "") STEP("2", "after='1'") "</parallel>"));
     assert_contains(tenon(0, "graph", "w")->out, "n2 -> n3;");
     assert_contains(tenon(2, "run", "ww")->err, "did you mean \"w\"");
-    assert_contains(tenon(2, "run", "w", "x")->err, "name=value");
+    assert_contains(tenon(2, "run", "w", "x")->err, "NAME=VALUE");
     assert_contains(tenon(2, "run", "w", "--id", "a b")->err, "a run's id is");
+    assert_contains(tenon(2, "runs", "shwo")->err, "unknown command \"runs shwo\"");
     assert_contains(tenon(2, "signal", "none", "go")->err, "no run called 'none'");
     assert_contains(tenon(2, "runs", "purge", "--older-than", "0", "--workflow", "w")->err,
                     "does not take --workflow");
