@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "tests/integration/saga_fixture.h"
+#include "tests/integration/serve_rig.h"
 
 #define MARKER "hunter2"
 #define MARIADB "driver='mariadb' host='127.0.0.1' port='#' tls='off' database='test' "
@@ -109,6 +110,38 @@ static void write_configuration(const struct login *login)
     ck_assert_int_eq(setenv("TENON_CONFIG", file.text, 1), 0);
 }
 
+/* A GET, unless there is a body. */
+static const char *ask_service(const char *path, const char *body)
+{
+    const struct reply *reply = http_send(service.port, body != NULL ? "POST" : "GET", path,
+                                          (const char *[]){AUTHORIZED, AS_JSON, NULL}, body);
+    ck_assert_msg(reply->status != 0 && reply->status != 401 && strstr(reply->body, MARKER) == NULL,
+                  "%s: status %ld: %.1500s", path, reply->status, reply->body);
+    return reply->body;
+}
+
+static void use_service(const struct login *login)
+{
+    static const char *const paths[] = {"/metrics", "/api/runs", "/api/run?id=R", "/api/long?id=L",
+                                        "/api/actions"};
+    const char *settled = login->cause != NULL ? "recovery cannot start" : "\"recovering\":true";
+
+    ck_assert_int_eq(setenv("TENON_TOKEN", TOKEN, 1), 0);
+    service_launch();
+    for (long started = now_ms(); strstr(ask_service("/api/status", NULL), settled) == NULL;) {
+        keep_waiting(started, settled);
+    }
+    /* The record of each keeps the error. */
+    (void)ask_service("/api/actions", "{\"action\": \"retry\", \"id\": \"R\", \"reason\": \"x\"}");
+    (void)ask_service("/api/actions", "{\"action\": \"resolve\", \"verdict\": \"rollback\", "
+                                      "\"id\": \"" SOME_ID "\", \"reason\": \"x\"}");
+    for (size_t i = 0; i < sizeof paths / sizeof *paths; i++) {
+        (void)ask_service(paths[i], NULL);
+    }
+    ck_assert_int_le(daemon_stop(&service), 3);
+    ck_assert_ptr_null(strstr(daemon_output(&service), MARKER));
+}
+
 START_TEST(a_login_is_never_shown)
 {
     const struct login *login = &logins[_i];
@@ -118,6 +151,7 @@ START_TEST(a_login_is_never_shown)
     ask("init");
     const struct command_result *checked = ask("check");
     assert_contains(checked->out, login->cause != NULL ? login->cause : "\"state\": \"ok\"");
+    bool is_loaded = strstr(checked->out, "\"configuration\":") != NULL;
     ask("run", "w", "--id", "R");
     ask("signal", "R", "go");
     ask("runs", "show", "R");
@@ -130,6 +164,11 @@ START_TEST(a_login_is_never_shown)
     ask("recover");
     ask("log");
     ask("resolve", SOME_ID, "--rollback");
+    if (is_loaded) {
+        use_service(login);
+    } else {
+        command_expect(2, ask("serve", "--listen", "127.0.0.1:0"));
+    }
 
     tenon_set_log_handler(watch_log, NULL);
     int result = tx_open();
