@@ -146,6 +146,17 @@ static void steer_runs(void)
     browser_await(STEP("seat", "waived"));
     ck_assert_int_eq(rig_bookings("trip/2042"), 1);
 
+    rig_make_stuck_run("trip/2039");
+    browser_open("/#run?id=trip%2F2039");
+    browser_await("//h1" HAS("2039"));
+    browser_click(BUTTON("Skip"));
+    tenon(0, "runs", "skip", "trip/2039");
+    browser_type("//dialog//input[@name = 'reason']", "a colleague was quicker");
+    browser_click("//dialog//button[not(@type)]");
+    browser_await("//dialog//p" HAS("may have moved on"));
+    browser_click(BUTTON("Back"));
+    browser_await_none("//dialog");
+
     rig_allow_refunds();
     browser_click(LINK("Overview"));
     browser_click(ROW("trip/2038") BUTTON("Retry"));

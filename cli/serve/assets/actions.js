@@ -6,8 +6,10 @@ function field(label, attributes) {
   return html('label', {}, label, html('input', {autocomplete: 'off', ...attributes}));
 }
 
-/** `more` has further fields, and a function that reads them from the form's data. */
-function confirm({label, subject, explanation, request, isGrave, more}) {
+/** `more` has further fields, and a function that reads them from the form's data. `watch` is called
+ * as the dialog opens, and returns a check that throws if the request has ceased to mean the same. */
+function confirm({label, subject, explanation, request, isGrave, more, watch}) {
+  const check = watch?.();
   const error = html('p', {class: 'error', role: 'alert'});
   const submit = html('button', {class: isGrave ? 'danger' : 'primary'}, label);
 
@@ -18,6 +20,7 @@ function confirm({label, subject, explanation, request, isGrave, more}) {
     error.textContent = '';
     let detail;
     try {
+      await check?.();
       const result = await post('actions', {...request, ...more?.read(data), reason: data.get('reason')});
       detail = {tone: 'calm', message: `Done. The state of ${subject} ${request.id} is now: ${result.state}.`};
       dialog.close();
@@ -45,6 +48,20 @@ function confirm({label, subject, explanation, request, isGrave, more}) {
 
 const offer = (action) => button(action.label, () => confirm(action));
 
+// Skip names no step. Repeated, or after a colleague's, it would give up on the next one too.
+function watchCompensations(run) {
+  const read = () => get('run', {id: run.id});
+  const countEnded = ({history}) =>
+    history.filter(({event}) => ['compensated', 'delivered', 'waived'].includes(event)).length;
+  const shown = run.history ? run : read().catch(() => null);
+  return async () => {
+    const before = await shown;
+    if (before === null || countEnded(before) !== countEnded(await read())) {
+      throw new Error('Not skipped: the run may have moved on to another compensation. Go back and look.');
+    }
+  };
+}
+
 export function runButtons(run) {
   const about = (action) => ({subject: 'run', request: {action, id: run.id}});
   const isUndoing = run.state === 'needs-attention' || run.state === 'compensating';
@@ -54,7 +71,7 @@ export function runButtons(run) {
       explanation: 'Tries what has failed again now, with a fresh count of attempts. Remove the cause first.',
     }),
     isUndoing && offer({
-      ...about('skip'), label: 'Skip', isGrave: true,
+      ...about('skip'), label: 'Skip', isGrave: true, watch: () => watchCompensations(run),
       explanation: 'Gives up on the failing compensation for good, and goes on with the others. ' +
                    'You have to do its work by hand.',
     }),
