@@ -106,12 +106,15 @@ function isTroubling({state, age_seconds: age}) {
   return state === 'running' ? age >= 60 : state !== 'other-log';
 }
 
-function summary({resources, errors, service, transactions = [], notes = [], run_counts: counts}) {
+function summary({resources, errors, service, transactions = [], notes = [], run_counts: counts,
+                  long_transactions: longs = [], checkins = []}) {
   const troubles = [
     [resources.filter(({state}) => state !== 'ok').length, 'resource', 'out of reach'],
     [transactions.filter(isTroubling).length, 'transaction', 'in doubt'],
     [notes.filter(({kind}) => kind === 'damage').length, 'damaged outcome', 'to repair'],
     [counts?.['needs-attention'], 'run', 'needing attention'],
+    [longs.filter(({state}) => state === 'overdue').length, 'long transaction', 'overdue'],
+    [checkins.length, 'file', 'partly checked in'],
     [errors.length, 'error', 'in looking'],
   ].filter(([count]) => count > 0).map(([count, noun, what]) => `${counted(count, noun)} ${what}`);
   if (!service.recovering) {
