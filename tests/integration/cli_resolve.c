@@ -83,10 +83,26 @@ START_TEST(damage_is_unfinished_until_it_is_forgotten)
 }
 END_TEST
 
+START_TEST(a_verdict_is_kept_while_a_resource_is_out_of_reach)
+{
+    struct note note = {
+        .id = {PLACE_FILE, 1, 2, 3}, .resource = NOTE_BY_OPERATOR, .outcome = XA_HEURCOM};
+    struct txid_text id = txid_format(&note.id);
+    install(log_settings[0]);
+    write_note(&note);
+    configure("<log dir='state'/><resource name='gone' driver='mariadb' socket='none' user='u'/>");
+
+    assert_contains(tenon(1, "resolve", id.text, "--forget")->err, "needs this verdict");
+    tenon(0, "resolve", id.text, "--forget", "--force");
+    tenon(2, "resolve", id.text, "--forget", "--force");
+}
+END_TEST
+
 void add_resolve_tests(TCase *tests)
 {
     sample_add_loop(tests, it_never_contradicts_the_log, 0, 2 * LOG_SETTINGS);
     tcase_add_test(tests, what_is_left_of_a_damaged_log_still_binds);
+    tcase_add_test(tests, a_verdict_is_kept_while_a_resource_is_out_of_reach);
     tcase_add_loop_test(tests, a_lost_log_needs_force_and_leaves_a_note, 0, 2);
     sample_add_loop(tests, damage_is_unfinished_until_it_is_forgotten, 0, LOG_SETTINGS);
 }

@@ -138,10 +138,31 @@ static int give_up_decision(struct request *request)
     return found->state == CASE_FINISHED ? TENON_OK : TENON_ELOG;
 }
 
+/* An operator's verdict is all that binds the branches that are out of sight. */
+static int check_verdict_is_spent(const struct request *request)
+{
+    const struct survey *survey = &request->survey;
+    bool has_verdict = false;
+    for (size_t i = 0; i < survey->note_count; i++) {
+        has_verdict |= txid_equal(&survey->notes[i].id, request->id) &&
+                       strcmp(survey->notes[i].resource, NOTE_BY_OPERATOR) == 0;
+    }
+    for (size_t i = 0; has_verdict && !request->force && i < CONFIG_MAX_RESOURCES; i++) {
+        if (survey->unreachable[i] != NULL) {
+            return fail(TENON_ESTATE,
+                        "%.800s. It may hold a branch that needs this verdict; if it is gone for "
+                        "good, repeat with --force",
+                        survey->unreachable[i]);
+        }
+    }
+    return TENON_OK;
+}
+
 static int forget(struct request *request)
 {
     bool did_anything = request->found != NULL && request->found->state == CASE_SUSPECT;
-    int result = request->found != NULL ? give_up_decision(request) : TENON_OK;
+    int result = check_verdict_is_spent(request);
+    result = result == TENON_OK && request->found != NULL ? give_up_decision(request) : result;
 
     for (size_t i = 0; i < request->survey.note_count && result == TENON_OK; i++) {
         const struct note *note = &request->survey.notes[i];
