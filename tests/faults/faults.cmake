@@ -9,9 +9,16 @@ target_link_libraries(fault_rig PUBLIC scripted_rm tenon_test_support
                       PRIVATE tenon-mariadb tenon-postgresql tenon-sqlite)
 add_dependencies(fault_rig tenon_product)
 
-tenon_test(faults LIBRARIES fault_injector fault_rig LABELS thorough TIMEOUT 3600
-           SOURCES faults/adapters.c faults/checkin.c faults/flat.c faults/loading.c faults/long.c
-                   faults/nested.c faults/offline.c faults/saga.c faults/suite.c)
+set(fault_cases adapters checkin flat loading long nested offline saga)
+list(TRANSFORM fault_cases REPLACE ".+" "faults/\\0.c" OUTPUT_VARIABLE fault_sources)
+add_executable(test_faults faults/suite.c ${fault_sources})
+tenon_embed_core(test_faults)
+target_link_libraries(test_faults PRIVATE tenon_test_main PkgConfig::CHECK fault_injector fault_rig)
+foreach(case IN LISTS fault_cases)
+  add_test(NAME faults_${case} COMMAND test_faults)
+  set_tests_properties(faults_${case} PROPERTIES LABELS thorough TIMEOUT 1800 COST 80
+                       ENVIRONMENT CK_RUN_CASE=${case})
+endforeach()
 
 tenon_test(fault_regressions SOURCES faults/regressions.c LIBRARIES fault_injector fault_rig
            LABELS unit)

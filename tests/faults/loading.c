@@ -115,9 +115,11 @@ static void install(void)
 }
 
 /* libxml2 2.9 crashes if an allocation fails in its schema code, which runs between these two. */
+static bool is_in_schema_code;
 
 xmlSchemaParserCtxtPtr xmlSchemaNewDocParserCtxt(xmlDocPtr doc)
 {
+    is_in_schema_code = true;
     faults_spare_thread(true);
     return NEXT(xmlSchemaNewDocParserCtxt)(doc);
 }
@@ -125,7 +127,10 @@ xmlSchemaParserCtxtPtr xmlSchemaNewDocParserCtxt(xmlDocPtr doc)
 void xmlSchemaFreeParserCtxt(xmlSchemaParserCtxtPtr ctxt)
 {
     NEXT(xmlSchemaFreeParserCtxt)(ctxt);
-    faults_spare_thread(false);
+    if (is_in_schema_code) { /* a check-out's schema comes another way */
+        is_in_schema_code = false;
+        faults_spare_thread(false);
+    }
 }
 
 static void load_config(void)

@@ -120,8 +120,12 @@ static void start_single(void)
     start("single", "text");
 }
 
+/* If SQLite cannot open a file of its write-ahead log for writing, it settles for reading it until
+ * the process's last connection closes. */
 static void check_first_run(void)
 {
+    rig_close();
+    rig_open();
     check_tally("single", true);
     rig_close();
 }

@@ -230,8 +230,9 @@ int link_scan(struct link *link, XID **xids, size_t *count)
             total < SCAN_LIMIT ? reallocarray(found, total + SCAN_BATCH, sizeof *found) : NULL;
         if (grown == NULL) {
             free(found);
-            return fail(XAER_RMERR, "resource '%s': no room for more than %zu prepared branches",
-                        link_name(link), total);
+            return fail(XAER_RMERR, "resource '%s': %s after %zu prepared branches",
+                        link_name(link),
+                        total < SCAN_LIMIT ? "out of memory" : "no end to the scan", total);
         }
         found = grown;
         memset(found + total, 0, SCAN_BATCH * sizeof *found);
