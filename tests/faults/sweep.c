@@ -62,7 +62,7 @@ static bool names_cause(const char *message)
                                             "SQLite rolled the transaction back", NULL};
     static const char *const system_errors[] = {"Input/output error", "No space left",
                                                 "Too many open files", "No buffer space", NULL};
-    /* What SQLite and MariaDB's client make of those. */
+    /* What SQLite and the servers' clients make of those. */
     static const char *const paraphrases[] = {"disk I/O error",
                                               "unable to open database",
                                               "image is malformed",
@@ -70,6 +70,7 @@ static bool names_cause(const char *message)
                                               "locking protocol",
                                               "database is locked",
                                               "did not finish in time",
+                                              "did not reply in time",
                                               "Lost connection",
                                               "was lost",
                                               "gone away",

@@ -133,12 +133,30 @@ int variables_from_pairs(json_t *variables, const char *const *pairs)
     return result;
 }
 
-/* Jansson's parser skips a character that it has no room for, and only errno shows it. */
+struct feed {
+    const char *next, *end;
+    bool lacks_memory;
+};
+
+/* Jansson's parser skips a character that it has no room for. Only errno shows it, and only until
+ * the next number is parsed, so the parser gets one byte at a time. */
+static size_t feed_byte(void *buffer, size_t size, void *context)
+{
+    struct feed *feed = context;
+    feed->lacks_memory |= errno == ENOMEM;
+    if (feed->lacks_memory || feed->next == feed->end || size == 0) {
+        return 0;
+    }
+    *(char *)buffer = *feed->next++;
+    return 1;
+}
+
 int json_parse(const char *text, size_t length, size_t flags, json_t **value)
 {
+    struct feed feed = {.next = text, .end = text + length};
     errno = 0;
-    *value = json_loadb(text, length, flags, NULL);
-    if (errno != ENOMEM) {
+    *value = json_load_callback(feed_byte, &feed, flags, NULL);
+    if (!feed.lacks_memory && errno != ENOMEM) {
         return TENON_OK;
     }
     json_decref(*value);
