@@ -53,13 +53,7 @@ bool app_insert(enum server_kind database, const char *label)
         return has_handle(mysql) && mysql_query(mysql, sql) == 0;
     }
     PGconn *connection = tenon_postgresql("postgresql");
-    if (!has_handle(connection)) {
-        return false;
-    }
-    /* After a failed send, PQexec waits for the server to hang up, which a sound one never does. */
-    faults_spare_thread(true);
-    PGresult *result = PQexec(connection, sql);
-    faults_spare_thread(false);
+    PGresult *result = has_handle(connection) ? PQexec(connection, sql) : NULL;
     bool is_done = PQresultStatus(result) == PGRES_COMMAND_OK;
     PQclear(result);
     return is_done;

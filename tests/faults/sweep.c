@@ -70,6 +70,7 @@ static bool names_cause(const char *message)
                                               "locking protocol",
                                               "database is locked",
                                               "did not finish in time",
+                                              "closed the connection",
                                               "did not reply in time",
                                               "Lost connection",
                                               "was lost",

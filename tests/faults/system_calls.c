@@ -248,9 +248,15 @@ int shutdown(int fd, int how)
     return fails(ENOBUFS) ? -1 : NEXT(shutdown)(fd, how);
 }
 
+/* The socket goes too: after a failed send, libpq waits for the server to hang up. */
 ssize_t send(int fd, const void *data, size_t size, int flags)
 {
-    return fails(ENOBUFS) ? -1 : NEXT(send)(fd, data, size, flags);
+    if (fails(ENOBUFS)) {
+        (void)shutdown(fd, SHUT_RDWR);
+        errno = ENOBUFS;
+        return -1;
+    }
+    return NEXT(send)(fd, data, size, flags);
 }
 
 ssize_t recv(int fd, void *data, size_t size, int flags)

@@ -31,7 +31,7 @@ struct advisory {
     struct lock_session link;
     bool postgresql;
     bool broken;     /* a reply went missing, so what the session holds is not known */
-    char cause[200]; /* of the last statement that failed, after ": " */
+    char cause[200]; /* of the statement that broke it or failed last, after ": " */
     uint64_t installation;
     int64_t session_id;
     struct gate {
@@ -74,10 +74,13 @@ static int ask(struct advisory *site, int64_t *answer)
     *answer = -1;
     if (site->link.adapter->execute(site->link.session, &statement, NULL) != TENON_SQL_OK) {
         /* One PostgreSQL statement changes one lock, or fails cleanly, or ends the session. */
+        if (!site->broken || site->cause[0] == '\0') {
+            (void)snprintf(site->cause, sizeof site->cause, ": %s",
+                           site->link.adapter->last_error());
+        }
         site->broken = site->broken || !site->postgresql;
-        (void)snprintf(site->cause, sizeof site->cause, ": %s", site->link.adapter->last_error());
-        return fail(TENON_ERESOURCE, "resource '%s': the session for named locks failed: %s",
-                    site->link.resource, site->link.adapter->last_error());
+        return fail(TENON_ERESOURCE, "resource '%s': the session for named locks failed%s",
+                    site->link.resource, site->cause);
     }
     return TENON_OK;
 }

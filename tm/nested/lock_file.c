@@ -188,7 +188,7 @@ static int become_owner(struct lock_file *file)
     }
     file->owner = first_owner + (int64_t)(random % (uint64_t)first_owner);
     if (lock_byte(file, file->owner, F_WRLCK) != 0) {
-        return fail_errno(TENON_ECONFIG,
+        return fail_errno(errno == EIO ? TENON_ELOG : TENON_ECONFIG,
                           "named locks need a log directory on a file system with byte-range "
                           "locks, and %s cannot be locked",
                           file->path);
