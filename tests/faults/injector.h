@@ -29,7 +29,7 @@ struct fault_tally {
     long failures;
 };
 
-void faults_arm(struct fault_plan plan);
+void faults_arm(struct fault_plan wanted);
 struct fault_tally faults_disarm(void);
 
 /* Whether a call has failed since the faults were armed. */

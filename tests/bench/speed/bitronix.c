@@ -11,8 +11,8 @@
 enum {
     MOST_MACHINES = 16,
     /* Several JVMs share the processors, so each gets fewer, or warming would take an hour. */
-    WARM_ALONE = 40000,
-    WARM_AMONG_MANY = 6000
+    WARM_ALONE = 30000,
+    WARM_AMONG_MANY = 3000
 };
 
 const struct contender bitronix = {.name = "Bitronix", .updates = 1};

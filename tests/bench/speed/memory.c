@@ -1,4 +1,5 @@
-/* A process's resident memory as it makes a million transactions on real servers. */
+/* A process's resident memory as it makes transactions: a million on null resources, and as many
+ * on real servers as a minute allows. */
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdio.h>
@@ -11,14 +12,14 @@
 
 enum {
     THREADS = 16,
-    MARKS = 4
+    MARKS = 3
 };
 
-static const long marks[MARKS] = {10000, 100000, 500000, 1000000};
-static const struct setting setting = {.servers = 2, .processes = 1, .threads = THREADS};
+static const long marks[MARKS] = {10000, 100000, 1000000};
 
 struct course {
     const struct contender *contender;
+    struct setting setting;
     long length;
     atomic_uint workers;
     atomic_long begun;
@@ -39,7 +40,7 @@ static double resident_megabytes(void)
 static void *work(void *argument)
 {
     struct course *course = argument;
-    struct worker worker = {.setting = &setting, .index = course->workers++};
+    struct worker worker = {.setting = &course->setting, .index = course->workers++};
 
     course->contender->open(&worker);
     for (long number; (number = ++course->begun) <= course->length; worker.serial++) {
@@ -67,23 +68,25 @@ static void run_threads(struct course *course)
     }
 }
 
-static void measure(const struct contender *contender, long length)
+static void measure(const struct contender *contender, int servers, long length)
 {
     struct course *course = shared_memory(sizeof *course);
-    int64_t before[] = {rig_total(0), rig_total(1)};
+    int64_t before[MOST_SERVERS] = {rig_total(0), rig_total(1)};
     course->contender = contender;
+    course->setting = (struct setting){.servers = servers, .processes = 1, .threads = THREADS};
     course->length = length;
 
-    (void)setenv("TENON_CONFIG", rig_config(&setting, contender->log).text, 1);
+    (void)setenv("TENON_CONFIG", rig_config(&course->setting, contender->log).text, 1);
     pid_t child = fork_child();
     if (child == 0) {
         run_threads(course);
         _exit(0);
     }
     await_child(child);
-    rig_verify(0, before[0] + length);
-    rig_verify(1, before[1] + length);
-    printf("| %s |", contender->name);
+    for (int i = 0; i < servers; i++) {
+        rig_verify(i, before[i] + length);
+    }
+    printf("| %s%s |", contender->name, servers == 0 ? ", null resources" : "");
     for (int i = 0; i < MARKS; i++) {
         if (marks[i] <= length) {
             printf(" %.1f", course->megabytes[i]);
@@ -99,9 +102,10 @@ void measure_memory(void)
     for (int i = 0; i < MARKS; i++) {
         printf(" %ld |", marks[i]);
     }
-    printf("\n|---|--:|--:|--:|--:|\n");
-    measure(&local_commits, marks[0]); /* the client library's share */
-    measure(&file_log, marks[MARKS - 1]);
-    measure(&decision_row, marks[MARKS - 1]);
+    printf("\n|---|--:|--:|--:|\n");
+    measure(&local_commits, 2, marks[0]); /* the client library's share */
+    measure(&file_log, 2, marks[1]);
+    measure(&decision_row, 2, marks[1]);
+    measure(&file_log, 0, marks[2]);
     printf("\n");
 }

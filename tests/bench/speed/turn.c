@@ -114,10 +114,11 @@ static struct score score_of(const struct tally *tallies)
         die("no transaction ended during a turn");
     }
     qsort(all, count, sizeof *all, by_size);
+    size_t ranks[] = {count / 2, count * 99 / 100, count * 999 / 1000};
     struct score score = {.rate = (double)count * 1000 / (double)rig.turn_ms,
-                          .p50_us = all[count / 2],
-                          .p99_us = all[count * 99 / 100],
-                          .p999_us = all[count * 999 / 1000]};
+                          .p50_us = all[ranks[0]],
+                          .p99_us = all[ranks[1]],
+                          .p999_us = all[ranks[2]]};
     free(all);
     return score;
 }
