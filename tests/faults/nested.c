@@ -58,7 +58,7 @@ static int work_in_parallel(void *label)
 static void use_parallel_children(void)
 {
     static char labels[2][8] = {"left", "right"};
-    tenon_sub *children[2];
+    tenon_sub *children[2] = {NULL};
     answer = NOT_DONE;
     if (!app_begin()) {
         return;
