@@ -211,6 +211,10 @@ static int read_result(struct driver_connection *connection, int64_t deadline)
 
 static int finish_end(struct driver_connection *connection, int code)
 {
+    /* The reply may have been to an earlier query, which libpq gave up on. */
+    if (code == XAER_RMFAIL) {
+        connection_drop(connection);
+    }
     /* Only the ROLLBACK that follows XA_RB* can report the damage. */
     bool damaged = code == XAER_RMFAIL && connection->watch.committed;
     code = damaged ? fail_ended_by_application(connection) : code;
