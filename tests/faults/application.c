@@ -53,7 +53,13 @@ bool app_insert(enum server_kind database, const char *label)
         return has_handle(mysql) && mysql_query(mysql, sql) == 0;
     }
     PGconn *connection = tenon_postgresql("postgresql");
-    PGresult *result = has_handle(connection) ? PQexec(connection, sql) : NULL;
+    if (!has_handle(connection)) {
+        return false;
+    }
+    /* If PQexec cannot poll, libpq loses its place, and later calls can wait out their time. */
+    faults_spare_thread(true);
+    PGresult *result = PQexec(connection, sql);
+    faults_spare_thread(false);
     bool is_done = PQresultStatus(result) == PGRES_COMMAND_OK;
     PQclear(result);
     return is_done;

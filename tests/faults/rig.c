@@ -137,9 +137,7 @@ static void write_config(const struct rig_settings *settings)
     rig_config = path_join(&rig_home, "tenon.xml");
     FILE *file = fopen(rig_config.text, "we");
     ck_assert_ptr_nonnull(file);
-    (void)fputs(
-        "<tenon><commit retry='200ms' reply-timeout='5s'/><recovery interval='1d' lease='1d'/>",
-        file);
+    (void)fputs("<tenon><commit retry='200ms'/><recovery interval='1d' lease='1d'/>", file);
     if (settings->log_resource != NULL) {
         (void)fprintf(file, "<log resource='%s'/>", settings->log_resource);
     } else {
