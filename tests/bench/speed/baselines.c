@@ -1,6 +1,7 @@
 /* What a programmer would write with the client library alone. */
 #include <fcntl.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/file.h>
 #include <unistd.h>
 
@@ -115,3 +116,59 @@ static void transact_xa(struct worker *worker)
 
 const struct contender serial_xa = {
     .name = "serial XA", .updates = 1, .open = open_xa, .transact = transact_xa, .close = close_xa};
+
+/* Sends each verb to the servers from `first` to `last`, and only then reads the replies. */
+static void xa_at_once(const struct worker *worker, int first, int last, const char *const *verbs)
+{
+    for (int i = first; i <= last; i++) {
+        for (const char *const *verb = verbs; *verb != NULL; verb++) {
+            bool is_one_phase = verb != verbs && strcmp(*verb, "COMMIT") == 0;
+            char sql[BASELINE_RECORD_SIZE];
+            int length = snprintf(sql, sizeof sql, "XA %s 'bench-%u-%u'%s", *verb, worker->index,
+                                  worker->serial, is_one_phase ? " ONE PHASE" : "");
+            (void)mysql_send_query(worker->connections[i], sql, (unsigned long)length);
+        }
+    }
+    for (int i = first; i <= last; i++) {
+        for (const char *const *verb = verbs; *verb != NULL; verb++) {
+            if (mysql_read_query_result(worker->connections[i]) != 0) {
+                die("XA %s: %s", *verb, mysql_error(worker->connections[i]));
+            }
+        }
+    }
+}
+
+/* With `first_prepared` 1, server 0 commits in one phase, as the one with the decision row does. */
+static void transact_unlogged(const struct worker *worker, int first_prepared)
+{
+    int last = worker->setting->servers - 1;
+    xa_at_once(worker, 0, last, (const char *[]){"START", NULL});
+    for (int i = 0; i <= last; i++) {
+        rig_update(worker->connections[i], worker_row(worker));
+    }
+    xa_at_once(worker, first_prepared, last, (const char *[]){"END", "PREPARE", NULL});
+    xa_at_once(worker, 0, first_prepared - 1, (const char *[]){"END", "COMMIT", NULL});
+    xa_at_once(worker, first_prepared, last, (const char *[]){"COMMIT", NULL});
+}
+
+static void transact_without_file(struct worker *worker)
+{
+    transact_unlogged(worker, 0);
+}
+
+static void transact_without_row(struct worker *worker)
+{
+    transact_unlogged(worker, 1);
+}
+
+const struct contender without_file = {.name = "by hand, without the file",
+                                       .updates = 1,
+                                       .open = connect_all,
+                                       .transact = transact_without_file,
+                                       .close = disconnect_all};
+
+const struct contender without_row = {.name = "by hand, without the row",
+                                      .updates = 1,
+                                      .open = connect_all,
+                                      .transact = transact_without_row,
+                                      .close = disconnect_all};

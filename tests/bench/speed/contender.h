@@ -36,7 +36,7 @@ struct contender {
 };
 
 /* baselines.c */
-extern const struct contender local_commits, serial_xa, local_steps;
+extern const struct contender local_commits, serial_xa, local_steps, without_file, without_row;
 
 /* group_commit.c */
 extern const struct contender bare_group_commit;

@@ -42,11 +42,21 @@ static void measure_peer(void)
     chart_draw(chart_path, matches, COUNT_OF(matches));
 }
 
-static void measure_brief(void)
+static void measure_ceiling(void)
 {
+    const struct contender *const contenders[] = {&local_commits, &serial_xa, &without_file,
+                                                  &without_row, &decision_row};
     static struct match matches[] = {{.label = "1 thread", .setting = {2, 1, 1, false}},
                                      {.label = "16 threads", .setting = {2, 1, 16, false}}};
-    play_two_phase(matches, COUNT_OF(matches), false);
+    static const struct comparison comparisons[] = {{&without_file, &serial_xa},
+                                                    {&without_row, &serial_xa},
+                                                    {&without_row, &local_commits},
+                                                    {&decision_row, &without_row}};
+    for (size_t i = 0; i < COUNT_OF(matches); i++) {
+        memcpy(matches[i].contenders, contenders, sizeof contenders);
+    }
+    matches_play(matches, COUNT_OF(matches));
+    matches_compare(matches, COUNT_OF(matches), comparisons, COUNT_OF(comparisons));
 }
 
 static void measure_far(void)
@@ -98,7 +108,7 @@ static const struct part {
     void (*measure)(void);
 } parts[] = {{"counts", "Counts for each transaction", measure_counts},
              {"peer", "Two servers", measure_peer},
-             {"brief", "Two servers, without Bitronix", measure_brief},
+             {"ceiling", "The protocols with no log", measure_ceiling},
              {"far", "With 1 ms of delay, and with five servers", measure_far},
              {"single", "One server", measure_single},
              {"saga", "A saga of three steps", measure_saga},
