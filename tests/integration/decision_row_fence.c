@@ -143,6 +143,11 @@ static int commit_into_trap(enum proxy_trap kind, struct bank_settings settings)
 {
     settings.log = LOG_ON_BACKEND;
     settings.proxied = true;
+    /* There every statement of the background threads ends in COMMIT, and would spring the trap. */
+    if (settings.backend == ODBC_POSTGRESQL) {
+        settings.interval = "100s";
+        settings.lease = "100s";
+    }
     bank_open(settings);
     bank_connect();
     bank_begin_transfer(1);
