@@ -188,7 +188,7 @@ static int read_result(struct driver_connection *connection, int64_t deadline)
     const struct call *call = &connection->call;
     struct reply reply;
     connection->watch.paused = true;
-    int code = reply_read(connection, deadline, LAST_RESULT, &reply);
+    int code = reply_read(connection, deadline, &reply);
     connection->watch.paused = false;
     if (code != XA_OK) {
         return code;
@@ -264,8 +264,16 @@ int calls_collect(struct driver_connection *connection, long timeout_ms)
     return code;
 }
 
+static bool has_tag(const struct reply *reply, const char *tag)
+{
+    return reply->result != NULL && strcmp(PQcmdStatus(reply->result), tag) == 0;
+}
+
 int calls_savepoint(struct driver_connection *connection, tenon_savepoint_call kind, uint64_t id)
 {
+    static const char *const tags[] = {[TENON_SAVEPOINT_SET] = "SAVEPOINT",
+                                       [TENON_SAVEPOINT_RELEASE] = "RELEASE",
+                                       [TENON_SAVEPOINT_ROLLBACK] = "ROLLBACK"};
     int64_t deadline = deadline_after(SAVEPOINT_TIMEOUT_MS);
     int code = reply_drain(connection, deadline);
     if (code != XA_OK) {
@@ -286,6 +294,8 @@ int calls_savepoint(struct driver_connection *connection, tenon_savepoint_call k
     if (code == XA_OK && reply.sqlstate != NULL) {
         code = driver_fail(kind == TENON_SAVEPOINT_ROLLBACK ? XA_RBOTHER : XAER_RMERR,
                            "%s (SQLSTATE %s)", reply.message, reply.sqlstate);
+    } else if (code == XA_OK && !has_tag(&reply, tags[kind])) {
+        code = connection_out_of_step(connection);
     } else if (code == XA_OK) {
         connection->watch.aborted = false;
     }
@@ -305,8 +315,14 @@ int calls_recover(struct driver_connection *connection, long timeout_ms, XID **x
     }
     int listed = PQntuples(reply.result);
     *count = 0;
-    if (PQresultStatus(reply.result) != PGRES_TUPLES_OK) {
+    if (reply.sqlstate != NULL) {
         code = driver_fail(XAER_RMERR, "cannot read pg_prepared_xacts: %s", reply.message);
+        /* If the error was another query's, the next scan would get this one's list. */
+        if (is_idle(connection->handle)) {
+            connection_drop(connection);
+        }
+    } else if (PQnfields(reply.result) != 1 || strcmp(PQfname(reply.result, 0), "gid") != 0) {
+        code = connection_out_of_step(connection);
     } else if ((*xids = calloc((size_t)listed + 1, sizeof **xids)) == NULL) {
         code = driver_fail(XAER_RMERR, "out of memory");
     }

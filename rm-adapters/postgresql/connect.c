@@ -220,3 +220,12 @@ int connection_lost(struct driver_connection *connection, int code)
     return driver_fail(code, "the connection to the server was lost%s%s",
                        connection->farewell[0] != '\0' ? ": " : "", connection->farewell);
 }
+
+int connection_out_of_step(struct driver_connection *connection)
+{
+    if (connection->farewell[0] == '\0') {
+        (void)snprintf(connection->farewell, sizeof connection->farewell,
+                       "a reply was out of step with the queries");
+    }
+    return connection_lost(connection, XAER_RMFAIL);
+}

@@ -69,6 +69,9 @@ bool connection_alive(struct driver_connection *connection);
 void connection_drop(struct driver_connection *connection);
 /* Drops it, and calls driver_fail with the cause. */
 int connection_lost(struct driver_connection *connection, int code);
+/* libpq forgets a query of the application's if it cannot wait for the reply, and then takes that
+ * reply for the next query's. This drops such a connection, and gives XAER_RMFAIL. */
+int connection_out_of_step(struct driver_connection *connection);
 
 /* reply.c */
 struct reply {
@@ -76,11 +79,13 @@ struct reply {
     const char *sqlstate; /* NULL unless it is an error */
     const char *message;
 };
-#define LAST_RESULT SIZE_MAX
-/* Reads every outstanding result, and keeps number `wanted`. XA_OK; or XAER_RMFAIL, with the
- * connection dropped and nothing to clear. */
-int reply_read(struct driver_connection *connection, int64_t deadline, size_t wanted,
-               struct reply *reply);
+/* Reads every outstanding result, and keeps the last. XA_OK; or XAER_RMFAIL, with the connection
+ * dropped and nothing to clear. */
+int reply_read(struct driver_connection *connection, int64_t deadline, struct reply *reply);
+/* Likewise, but keeps number `wanted`, counting from 0. The pipeline has to begin with an empty
+ * query and end with its only sync: those two show that the results are its own. */
+int reply_read_pipeline(struct driver_connection *connection, int64_t deadline, size_t wanted,
+                        struct reply *reply);
 /* Sends Tenon's own `sql` and reads its last result, as reply_read does. */
 int reply_ask(struct driver_connection *connection, const char *sql, int64_t deadline,
               struct reply *reply);

@@ -88,6 +88,7 @@ static int exchange(struct driver_connection *connection, const struct bound *bo
     /* A blocking send of a large value would not heed the deadline. */
     int was_nonblocking = PQisnonblocking(handle);
     bool sent = PQsetnonblocking(handle, 1) == 0 && PQenterPipelineMode(handle) &&
+                queue(handle, "", NULL) &&
                 (!limited || queue(handle, POSTGRESQL_LIMIT_LOCK_WAIT("$1"), limit)) &&
                 PQsendQueryParams(handle, bound->sql, bound->count, bound->types, bound->values,
                                   bound->lengths, bound->formats, 0);
@@ -99,7 +100,7 @@ static int exchange(struct driver_connection *connection, const struct bound *bo
     if (!sent || !PQpipelineSync(handle)) {
         return connection_lost(connection, XAER_RMFAIL);
     }
-    int code = reply_read(connection, deadline, limited ? 1 : 0, reply);
+    int code = reply_read_pipeline(connection, deadline, limited ? 2 : 1, reply);
     if (code == XA_OK) {
         (void)PQexitPipelineMode(handle);
         (void)PQsetnonblocking(handle, was_nonblocking);
@@ -176,6 +177,10 @@ static tenon_sql_status check_ready(struct driver_connection *connection, int64_
         (void)driver_fail(XAER_RMERR, "an earlier error aborted the transaction: %s (SQLSTATE %s)",
                           connection->watch.reason, connection->watch.sqlstate);
         return TENON_SQL_FAILED;
+    }
+    /* The pipeline's empty query would fail, and pass for a reply that is out of step. */
+    if (PQtransactionStatus(handle) == PQTRANS_INERROR) {
+        return refuse("an earlier error aborted the transaction");
     }
     return TENON_SQL_OK;
 }

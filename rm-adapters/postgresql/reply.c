@@ -4,6 +4,8 @@
 
 #include "rm-adapters/postgresql/connection.h"
 
+#define LAST_RESULT SIZE_MAX
+
 bool reply_wait(const PGconn *handle, short events, int64_t deadline)
 {
     struct pollfd socket = {.fd = PQsocket(handle), .events = events};
@@ -74,11 +76,13 @@ static int take(struct driver_connection *connection, PGresult *result, bool can
     return unexplained ? connection_lost(connection, XAER_RMFAIL) : XA_OK;
 }
 
-int reply_read(struct driver_connection *connection, int64_t deadline, size_t wanted,
-               struct reply *reply)
+static int read_results(struct driver_connection *connection, int64_t deadline, size_t wanted,
+                        struct reply *reply)
 {
     PGconn *handle = connection->handle;
     *reply = (struct reply){.message = "the reply was not the expected one"};
+    bool is_own_pipeline = wanted != LAST_RESULT;
+    bool has_synced = false;
     size_t seen = 0;
     int code = XA_OK;
     while (code == XA_OK && PQtransactionStatus(handle) == PQTRANS_ACTIVE) {
@@ -87,7 +91,15 @@ int reply_read(struct driver_connection *connection, int64_t deadline, size_t wa
             continue;
         }
         PGresult *result = PQgetResult(handle);
-        if (result != NULL) {
+        if (result == NULL) {
+            continue;
+        }
+        ExecStatusType status = PQresultStatus(result);
+        if (is_own_pipeline && (has_synced || (seen == 0 && status != PGRES_EMPTY_QUERY))) {
+            PQclear(result);
+            code = connection_out_of_step(connection);
+        } else {
+            has_synced = status == PGRES_PIPELINE_SYNC;
             code = take(connection, result, seen++ <= wanted, deadline, reply);
         }
     }
@@ -101,6 +113,17 @@ int reply_read(struct driver_connection *connection, int64_t deadline, size_t wa
     return code;
 }
 
+int reply_read(struct driver_connection *connection, int64_t deadline, struct reply *reply)
+{
+    return read_results(connection, deadline, LAST_RESULT, reply);
+}
+
+int reply_read_pipeline(struct driver_connection *connection, int64_t deadline, size_t wanted,
+                        struct reply *reply)
+{
+    return read_results(connection, deadline, wanted, reply);
+}
+
 int reply_ask(struct driver_connection *connection, const char *sql, int64_t deadline,
               struct reply *reply)
 {
@@ -109,7 +132,7 @@ int reply_ask(struct driver_connection *connection, const char *sql, int64_t dea
         return connection_lost(connection, XAER_RMFAIL);
     }
     connection->watch.paused = true;
-    int code = reply_read(connection, deadline, LAST_RESULT, reply);
+    int code = reply_read(connection, deadline, reply);
     connection->watch.paused = false;
     return code;
 }
@@ -122,7 +145,7 @@ int reply_drain(struct driver_connection *connection, int64_t deadline)
         return connection_lost(connection, XAER_RMFAIL);
     }
     struct reply reply;
-    int code = reply_read(connection, deadline, LAST_RESULT, &reply);
+    int code = reply_read(connection, deadline, &reply);
     PQclear(reply.result);
     if (code == XA_OK && !PQexitPipelineMode(handle)) {
         code = connection_lost(connection, XAER_RMFAIL);

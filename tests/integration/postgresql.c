@@ -113,6 +113,7 @@ Suite *test_suite(void)
     rig_add_server_contract(tests);
     postgresql_add_dialect_tests(tests);
     postgresql_add_branch_tests(tests);
+    postgresql_add_step_tests(tests);
     tcase_add_test(tests, lasting_failures_are_invalid_and_keep_the_password);
     tcase_add_test(tests, the_next_host_is_tried);
     tcase_add_test(tests, notices_are_not_printed);

@@ -12,6 +12,7 @@ void postgresql_start_unsafe(void);
 
 /* What only the libpq driver can do. */
 void postgresql_add_branch_tests(TCase *tests);
+void postgresql_add_step_tests(TCase *tests);
 
 /* Makes the role "clerk", who needs the password "open sesame;}". */
 void postgresql_require_password(void);

@@ -1,5 +1,3 @@
-#include <sys/socket.h>
-
 #include <tenon_postgresql.h>
 
 #include "tests/integration/postgresql.h"
@@ -27,22 +25,6 @@ START_TEST(only_a_reader_votes_read_only)
     ck_assert_int_eq(server_prepared(rig_server), votes[_i].vote == XA_OK);
     ck_assert_int_eq(PQtransactionStatus(tenon_postgresql(RIG_RESOURCE)), PQTRANS_IDLE);
     assert_code(rig_rollback(), votes[_i].vote == XA_OK ? XA_OK : XAER_NOTA);
-}
-END_TEST
-
-/* libpq forgets a query if it cannot wait for the reply. This sends one behind its back. */
-START_TEST(a_connection_that_is_out_of_step_is_replaced)
-{
-    static const char message[] = "Q\0\0\0\x28"
-                                  "DO 'BEGIN PERFORM pg_sleep(1); END'";
-    _Static_assert(sizeof message == 1 + 0x28, "the length leaves out only the first byte");
-
-    assert_code(rig_start(), XA_OK);
-    ck_assert_int_eq(send(PQsocket(rig_handle()), message, sizeof message, 0), sizeof message);
-    assert_code(rig_end(), XAER_RMFAIL);
-    rig_start_writing();
-    rig_finish();
-    ck_assert_int_eq(rig_amount(), 50);
 }
 END_TEST
 
@@ -160,7 +142,6 @@ END_TEST
 void postgresql_add_branch_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, only_a_reader_votes_read_only, 0, sizeof votes / sizeof *votes);
-    tcase_add_test(tests, a_connection_that_is_out_of_step_is_replaced);
     tcase_add_test(tests, a_writer_ends_and_sends_without_waiting);
     tcase_add_loop_test(tests, an_unread_result_counts, 0, sizeof unread / sizeof *unread);
     tcase_add_test(tests, an_open_pipeline_is_finished);
