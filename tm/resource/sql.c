@@ -21,7 +21,6 @@ tenon_sql_status sql_execute(struct link *link, const tenon_statement *statement
 
 tenon_sql_status sql_run(struct link *link, struct sql *sql)
 {
-    const tenon_adapter *adapter = link->resource->adapter;
     const char *pieces[SQL_MAX_PARAMETERS + 1];
     tenon_value values[SQL_MAX_PARAMETERS];
     tenon_statement statement = {.text = pieces,
@@ -39,7 +38,7 @@ tenon_sql_status sql_run(struct link *link, struct sql *sql)
     char *text = strdup(sql->text);
     if (text == NULL) {
         (void)fail_no_memory();
-        return TENON_SQL_FAILED;
+        return TENON_SQL_DISCONNECTED; /* as in sql_execute */
     }
     char *rest = text;
     pieces[0] = strsep(&rest, "?");
@@ -49,10 +48,17 @@ tenon_sql_status sql_run(struct link *link, struct sql *sql)
             (tenon_value){.data = value, .length = value != NULL ? strlen(value) : 0};
         pieces[statement.parameter_count] = strsep(&rest, "?");
     }
-    tenon_sql_status status = adapter->execute(link->session, &statement, &sql->rows);
+    tenon_sql_status status = sql_execute(link, &statement, &sql->rows);
     free(text);
-    if (status != TENON_SQL_OK) {
-        (void)fail(TENON_ERESOURCE, "resource '%s': %s", link_name(link), adapter->last_error());
+    return status;
+}
+
+tenon_sql_status sql_run_reconnecting(struct link *link, struct sql *sql)
+{
+    tenon_sql_status status = sql_run(link, sql);
+    /* `on_row` must not get a row twice. */
+    if (status == TENON_SQL_DISCONNECTED && sql->rows == 0 && link_open(link) == XA_OK) {
+        status = sql_run(link, sql);
     }
     return status;
 }

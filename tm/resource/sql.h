@@ -23,8 +23,12 @@ struct sql {
  * is no refusal by the database, so it gives TENON_SQL_DISCONNECTED, the failure that may pass. */
 tenon_sql_status sql_execute(struct link *link, const tenon_statement *statement, uint64_t *rows);
 
-/* Sets the last error on failure. It does not reconnect. */
+/* Fails as sql_execute does. It does not reconnect. */
 tenon_sql_status sql_run(struct link *link, struct sql *sql);
+
+/* For a statement that is safe to repeat, on a connection that may have died while it was idle. It
+ * is tried once more; outside a branch, on a new connection. */
+tenon_sql_status sql_run_reconnecting(struct link *link, struct sql *sql);
 
 /* Runs a query for one short value. `value` is empty if there is no row, or NULL in it. */
 tenon_sql_status sql_read_value(struct link *link, struct sql *sql, char value[SQL_VALUE_SIZE]);
