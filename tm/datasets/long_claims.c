@@ -2,13 +2,14 @@
 #include <stdlib.h>
 
 #include "tm/datasets/long_work.h"
+#include "tm/saga/json.h"
 #include "tm/saga/tables.h"
-#include "tm/saga/value.h"
 
 struct showing {
     const char *holder, *resource;
     long_claim_visitor *visit;
     void *context;
+    int parsing; /* its result */
     bool is_unreadable;
 };
 
@@ -20,7 +21,8 @@ static void show_slot(void *context, size_t count, const char *const *names,
     if (count != 1 || values[0].data == NULL) {
         return; /* it has just been released */
     }
-    json_t *claims = json_loads(values[0].data, 0, NULL);
+    json_t *claims;
+    showing->parsing = json_parse(values[0].data, values[0].length, 0, &claims);
     const char *row = json_text_at(claims, "row");
     json_t *claim = json_object_get(json_object_get(claims, "holders"), showing->holder);
     showing->is_unreadable = row == NULL;
@@ -48,6 +50,7 @@ static int show_part(struct installation *installation, struct link *links,
     }
     showing->resource = part->resource;
     int result = tables_read(link, &query);
+    result = result == TENON_OK ? showing->parsing : result;
     return result == TENON_OK && showing->is_unreadable
                ? fail(TENON_ELOG, "resource '%s': cannot read slot %s of tenon_reservation",
                       part->resource, part->slot)

@@ -5,7 +5,7 @@
 
 #include "tm/datasets/reservation.h"
 #include "tm/datasets/statement.h"
-#include "tm/saga/value.h"
+#include "tm/saga/json.h"
 
 static const struct schema_table mariadb_tables[] = {
     {"tenon_reservation",
@@ -69,17 +69,6 @@ int slot_open(struct link *link, const char *slot, json_t **claims)
     return result;
 }
 
-/* json_dumps leaves out a key that it has no room for. */
-static int write_json(const json_t *value, char **text)
-{
-    FILE *stream = stream_open(text);
-    if (stream == NULL) {
-        return TENON_ENOMEM;
-    }
-    bool is_written = json_dumpf(value, stream, JSON_COMPACT) == 0;
-    return stream_finish(stream, text, is_written ? TENON_OK : fail_no_memory());
-}
-
 int slot_close(struct arena *arena, struct link *link, const char *slot, const json_t *claims)
 {
     json_t *rules;
@@ -88,8 +77,8 @@ int slot_close(struct arena *arena, struct link *link, const char *slot, const j
 
     int result = claims_to_rules(arena, claims, &rules);
     if (result == TENON_OK && rules != NULL) {
-        result = write_json(rules, &rules_text);
-        result = result == TENON_OK ? write_json(claims, &claims_text) : result;
+        result = json_print(rules, JSON_COMPACT, &rules_text);
+        result = result == TENON_OK ? json_print(claims, JSON_COMPACT, &claims_text) : result;
     }
     if (result == TENON_OK) {
         struct sql write = {.text = "UPDATE tenon_reservation SET rules = ?, claims = ? "

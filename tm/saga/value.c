@@ -8,27 +8,6 @@
 
 static const char hex_digits[] = "0123456789abcdef";
 
-int json_put(json_t *object, const char *key, json_t *value)
-{
-    return json_object_set_new(object, key, value) == 0 ? TENON_OK : fail_no_memory();
-}
-
-json_t *json_of_message(const char *message)
-{
-    json_t *string = json_string(message);
-    if (string != NULL) {
-        return string;
-    }
-    char plain[ERROR_SIZE];
-    (void)snprintf(plain, sizeof plain, "%s", message);
-    for (char *at = plain; *at != '\0'; at++) {
-        if ((*at & 0x80) != 0) {
-            *at = '?';
-        }
-    }
-    return json_string(plain);
-}
-
 static json_t *json_of_bytes(const tenon_value *value)
 {
     char *hex = malloc(2 * value->length + 1);
@@ -131,37 +110,6 @@ int variables_from_pairs(json_t *variables, const char *const *pairs)
                      : fail(TENON_EINVAL, "\"%.80s\" is given twice", pairs[0]);
     }
     return result;
-}
-
-struct feed {
-    const char *next, *end;
-    bool lacks_memory;
-};
-
-/* Jansson's parser skips a character that it has no room for. Only errno shows it, and only until
- * the next number is parsed, so the parser gets one byte at a time. */
-static size_t feed_byte(void *buffer, size_t size, void *context)
-{
-    struct feed *feed = context;
-    feed->lacks_memory |= errno == ENOMEM;
-    if (feed->lacks_memory || feed->next == feed->end || size == 0) {
-        return 0;
-    }
-    *(char *)buffer = *feed->next++;
-    return 1;
-}
-
-int json_parse(const char *text, size_t length, size_t flags, json_t **value)
-{
-    struct feed feed = {.next = text, .end = text + length};
-    errno = 0;
-    *value = json_load_callback(feed_byte, &feed, flags, NULL);
-    if (!feed.lacks_memory && errno != ENOMEM) {
-        return TENON_OK;
-    }
-    json_decref(*value);
-    *value = NULL;
-    return fail_no_memory();
 }
 
 int pattern_fill(const struct pattern *pattern, const json_t *variables, value_writer *write,

@@ -5,13 +5,13 @@
 #ifndef TENON_SAGA_VALUE_H
 #define TENON_SAGA_VALUE_H
 
-#include <jansson.h>
 #include <stdio.h>
 
 #include <tenon_adapter.h>
 
 #include "config/workflow.h"
 #include "tm/base/stream.h"
+#include "tm/saga/json.h"
 
 enum {
     VALUE_MAX_SIZE = 1 << 20
@@ -45,20 +45,5 @@ int pattern_assign(const struct pattern *pattern, const json_t *variables, json_
 int bindings_assign(const struct bindings *bindings, const json_t *variables, json_t *to);
 
 bool condition_holds(const struct condition *condition, const json_t *variables);
-
-/* As json_loadb. `*value` is NULL if the text is not JSON, which is no error, or memory ran out. */
-int json_parse(const char *text, size_t length, size_t flags, json_t **value);
-
-/* A JSON string for any message, even one that is not UTF-8. NULL if memory runs out. */
-json_t *json_of_message(const char *message);
-
-/* Takes over the reference to `value`, which is NULL if making it failed. */
-int json_put(json_t *object, const char *key, json_t *value);
-
-/* The string called `key`, or NULL. */
-static inline const char *json_text_at(const json_t *object, const char *key)
-{
-    return json_string_value(json_object_get(object, key));
-}
 
 #endif
