@@ -1,6 +1,6 @@
 #include "tm/nested/branch.h"
 
-static const struct link *link_of(const struct node *node, size_t resource)
+static const struct link *link_of(const struct tree_node *node, size_t resource)
 {
     return &node->tree->transaction->links[resource];
 }
@@ -26,12 +26,12 @@ static bool contains(resource_set set, size_t resource)
     return (set & resource_bit(resource)) != 0;
 }
 
-static bool reaches(const struct node *node, size_t resource, savepoint_level level)
+static bool reaches(const struct tree_node *node, size_t resource, savepoint_level level)
 {
     return node->floors[resource] != NOT_CLAIMED && node->tree->branches[resource].level >= level;
 }
 
-static int doom(struct node *node)
+static int doom(struct tree_node *node)
 {
     (void)fail(TENON_EROLLEDBACK, "%s; the top-level transaction can only roll back",
                tenon_last_error());
@@ -40,7 +40,7 @@ static int doom(struct node *node)
 }
 
 /* TENON_ERESOURCE if the call failed but the branch may be saved by a rollback. */
-static int call_savepoint(struct node *node, size_t resource, tenon_savepoint_call call,
+static int call_savepoint(struct tree_node *node, size_t resource, tenon_savepoint_call call,
                           savepoint_level level)
 {
     static const char *const verbs[] = {[TENON_SAVEPOINT_SET] = "set",
@@ -62,20 +62,20 @@ static int call_savepoint(struct node *node, size_t resource, tenon_savepoint_ca
     return is_lost ? doom(node) : TENON_ERESOURCE;
 }
 
-static int call_or_doom(struct node *node, size_t resource, tenon_savepoint_call call,
+static int call_or_doom(struct tree_node *node, size_t resource, tenon_savepoint_call call,
                         savepoint_level level)
 {
     int result = call_savepoint(node, resource, call, level);
     return result == TENON_ERESOURCE ? doom(node) : result;
 }
 
-static int raise_level(struct node *node, size_t resource)
+static int raise_level(struct tree_node *node, size_t resource)
 {
     return call_savepoint(node, resource, TENON_SAVEPOINT_SET,
                           node->tree->branches[resource].level + 1);
 }
 
-static int cover(struct node *node, size_t resource)
+static int cover(struct tree_node *node, size_t resource)
 {
     if (!has_savepoints(link_of(node, resource)) ||
         !contains(transaction_enlisted(node->tree->transaction), resource)) {
@@ -88,7 +88,7 @@ static int cover(struct node *node, size_t resource)
     return result;
 }
 
-static enum lock_verdict take(struct node *node, size_t resource, bool may_wait)
+static enum lock_verdict take(struct tree_node *node, size_t resource, bool may_wait)
 {
     struct tree_branch *branch = &node->tree->branches[resource];
     enum lock_verdict verdict =
@@ -105,7 +105,7 @@ static enum lock_verdict take(struct node *node, size_t resource, bool may_wait)
     return verdict;
 }
 
-int branch_fetch(struct node *node, size_t resource)
+int branch_fetch(struct tree_node *node, size_t resource)
 {
     const struct link *link = link_of(node, resource);
     if (!pthread_equal(link->thread, pthread_self()) && is_bound_to_thread(link)) {
@@ -127,7 +127,7 @@ int branch_fetch(struct node *node, size_t resource)
     return result == TENON_OK ? cover(node, resource) : result;
 }
 
-int branches_take_all(struct node *top)
+int branches_take_all(struct tree_node *top)
 {
     for (size_t i = 0; i < top->tree->branch_count; i++) {
         if (take(top, i, false) != LOCK_GRANTED) {
@@ -137,7 +137,7 @@ int branches_take_all(struct node *top)
     return TENON_OK;
 }
 
-int branches_borrow(struct node *child)
+int branches_borrow(struct tree_node *child)
 {
     for (size_t i = 0; i < child->tree->branch_count; i++) {
         if (!contains(child->parent->held, i)) {
@@ -170,7 +170,7 @@ void branches_reconnect_idle(struct tree *tree)
     error_restore(&before);
 }
 
-void branches_offer(struct node *node)
+void branches_offer(struct tree_node *node)
 {
     for (size_t i = 0; i < node->tree->branch_count; i++) {
         if (contains(node->held, i) && !is_bound_to_thread(link_of(node, i))) {
@@ -180,7 +180,7 @@ void branches_offer(struct node *node)
     }
 }
 
-void branches_take_back(struct node *node)
+void branches_take_back(struct tree_node *node)
 {
     for (size_t i = 0; i < node->tree->branch_count; i++) {
         if (node->floors[i] != NOT_CLAIMED) {
@@ -190,7 +190,7 @@ void branches_take_back(struct node *node)
     }
 }
 
-int branches_cover(struct node *node)
+int branches_cover(struct tree_node *node)
 {
     int result = TENON_OK;
     for (size_t i = 0; result == TENON_OK && i < node->tree->branch_count; i++) {
@@ -201,7 +201,7 @@ int branches_cover(struct node *node)
 
 /* PostgreSQL refuses a release after a failed statement, and a rollback then saves the branch.
  * MariaDB and MySQL refuse only when the whole branch is lost. */
-static bool may_refuse_release(const struct node *node, size_t resource, savepoint_level level)
+static bool may_refuse_release(const struct tree_node *node, size_t resource, savepoint_level level)
 {
     if (!reaches(node, resource, level)) {
         return false; /* and its link may be in another thread's hands */
@@ -212,7 +212,7 @@ static bool may_refuse_release(const struct node *node, size_t resource, savepoi
 
 /* A release cannot be taken back. So it starts with a branch that may refuse, once the others that
  * may have proved with one more savepoint that they are sound. */
-int branches_release(struct node *node, savepoint_level level)
+int branches_release(struct tree_node *node, savepoint_level level)
 {
     size_t count = node->tree->branch_count;
     size_t first = 0;
@@ -234,7 +234,7 @@ int branches_release(struct node *node, savepoint_level level)
     return result;
 }
 
-void branches_roll_back(struct node *node, savepoint_level level)
+void branches_roll_back(struct tree_node *node, savepoint_level level)
 {
     resource_set enlisted = transaction_enlisted(node->tree->transaction);
     for (size_t i = 0; i < node->tree->branch_count; i++) {
@@ -253,30 +253,30 @@ void branches_roll_back(struct node *node, savepoint_level level)
     }
 }
 
-static void trim(struct node *node, size_t resource, savepoint_level keep)
+static void trim(struct tree_node *node, size_t resource, savepoint_level keep)
 {
     if (reaches(node, resource, keep + 1)) {
         (void)call_or_doom(node, resource, TENON_SAVEPOINT_RELEASE, keep + 1);
     }
 }
 
-void branches_trim(struct node *node)
+void branches_trim(struct tree_node *node)
 {
     for (size_t i = 0; i < node->tree->branch_count; i++) {
         trim(node, i, node_level(node));
     }
 }
 
-void branches_trim_to_floors(struct node *node)
+void branches_trim_to_floors(struct tree_node *node)
 {
     for (size_t i = 0; i < node->tree->branch_count; i++) {
         trim(node, i, node->floors[i]);
     }
 }
 
-void branches_pass_up(struct node *child, bool parent_inherits)
+void branches_pass_up(struct tree_node *child, bool parent_inherits)
 {
-    struct node *parent = child->parent;
+    struct tree_node *parent = child->parent;
     resource_set returned = child->lent | (parent_inherits && !child->is_spawned ? child->held : 0);
     for (size_t i = 0; i < child->tree->branch_count; i++) {
         if (parent_inherits && child->floors[i] != NOT_CLAIMED &&

@@ -9,7 +9,7 @@ enum {
     LONGEST_PAUSE_MS = 16
 };
 
-static int try_against_processes(struct node *node, const char *name, enum lock_mode mode)
+static int try_against_processes(struct tree_node *node, const char *name, enum lock_mode mode)
 {
     struct tree *tree = node->tree->root;
     struct process_hold *hold = NULL;
@@ -38,7 +38,7 @@ static int try_against_processes(struct node *node, const char *name, enum lock_
 }
 
 /* No site can wait in a way that a deadline or a rollback could cut short, so this polls. */
-static int win_against_processes(struct node *node, const char *name, enum lock_mode mode,
+static int win_against_processes(struct tree_node *node, const char *name, enum lock_mode mode,
                                  int64_t deadline)
 {
     for (long pause_ms = 1;; pause_ms += pause_ms < LONGEST_PAUSE_MS ? 1 : 0) {
@@ -58,7 +58,7 @@ static int win_against_processes(struct node *node, const char *name, enum lock_
     }
 }
 
-static int acquire(struct node *node, const char *name, enum lock_mode mode, long timeout_ms)
+static int acquire(struct tree_node *node, const char *name, enum lock_mode mode, long timeout_ms)
 {
     int result = tree_check(node->tree);
     if (result != TENON_OK) {
@@ -98,7 +98,7 @@ int tenon_lock(const char *name, tenon_lock_mode mode, long timeout_ms)
     if (timeout_ms < 0) {
         return fail(TENON_EINVAL, "tenon_lock: the timeout %ld is negative", timeout_ms);
     }
-    struct node *node;
+    struct tree_node *node;
     int cancellation = defer_cancellation();
     int result = tree_enter("tenon_lock", &node);
     if (node != NULL) {
@@ -109,7 +109,7 @@ int tenon_lock(const char *name, tenon_lock_mode mode, long timeout_ms)
     return result;
 }
 
-static int offer(struct node *node, const char *name)
+static int offer(struct tree_node *node, const char *name)
 {
     if (!lock_offer_named(&node->locker, name)) {
         return fail(TENON_ESTATE,

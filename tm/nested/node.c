@@ -5,30 +5,30 @@
 #include "tm/nested/open.h"
 #include "tm/nested/spawn.h"
 
-static _Thread_local struct node *innermost;
+static _Thread_local struct tree_node *innermost;
 
-struct node *node_current(void)
+struct tree_node *node_current(void)
 {
     /* In a forked child, or a unit that has no tree yet, `innermost` belongs to another. */
     const struct transaction *transaction = transaction_current();
     return transaction != NULL && transaction->layer != NULL ? innermost : NULL;
 }
 
-struct node *node_set_current(struct node *node)
+struct tree_node *node_set_current(struct tree_node *node)
 {
-    struct node *before = innermost;
+    struct tree_node *before = innermost;
     innermost = node;
     return before;
 }
 
-int node_create(struct tree *tree, struct node *parent, struct node **node)
+int node_create(struct tree *tree, struct tree_node *parent, struct tree_node **node)
 {
-    struct node *above = parent != NULL ? parent : tree->host;
+    struct tree_node *above = parent != NULL ? parent : tree->host;
     *node = NULL;
     if (above != NULL && above->depth == TENON_MAX_DEPTH) {
         return fail(TENON_ELIMIT, "subtransactions nest at most %d deep", TENON_MAX_DEPTH);
     }
-    struct node *made = calloc(1, sizeof *made + tree->branch_count * sizeof made->floors[0]);
+    struct tree_node *made = calloc(1, sizeof *made + tree->branch_count * sizeof made->floors[0]);
     if (made == NULL) {
         return fail_no_memory();
     }
@@ -47,7 +47,7 @@ int node_create(struct tree *tree, struct node *parent, struct node **node)
     return TENON_OK;
 }
 
-void node_free(struct node *node)
+void node_free(struct tree_node *node)
 {
     for (size_t i = 0; i < node->savepoint_count; i++) {
         free(node->savepoints[i].name);
@@ -56,7 +56,7 @@ void node_free(struct node *node)
     free(node);
 }
 
-int node_check(struct node *node)
+int node_check(struct tree_node *node)
 {
     int result = tree_check(node->tree);
     if (result == TENON_OK && locker_is_cancelled(&node->locker)) {
@@ -65,7 +65,7 @@ int node_check(struct node *node)
     return result;
 }
 
-void node_pass_holds(struct node *node, struct node *heir)
+void node_pass_holds(struct tree_node *node, struct tree_node *heir)
 {
     struct tree *root = node->tree->root;
     pthread_mutex_lock(&root->mutex);
@@ -82,7 +82,7 @@ void node_pass_holds(struct node *node, struct node *heir)
 }
 
 /* Other processes first: a thread that gets a name here must not find the old hold still there. */
-static void end_locks(struct node *node, bool parent_inherits)
+static void end_locks(struct tree_node *node, bool parent_inherits)
 {
     node_pass_holds(node, parent_inherits ? node->parent : NULL);
     branches_pass_up(node, parent_inherits);
@@ -94,7 +94,7 @@ static void end_locks(struct node *node, bool parent_inherits)
 }
 
 /* A spawned child is freed by whoever joins it. */
-static void end(struct node *node, bool parent_inherits)
+static void end(struct tree_node *node, bool parent_inherits)
 {
     end_locks(node, parent_inherits);
     if (!node->is_spawned) {
@@ -103,7 +103,7 @@ static void end(struct node *node, bool parent_inherits)
     }
 }
 
-int node_commit(struct node *node)
+int node_commit(struct tree_node *node)
 {
     if (node->parent == NULL) {
         return open_commit(node);
@@ -125,7 +125,7 @@ int node_commit(struct node *node)
                 cause.text);
 }
 
-int node_roll_back(struct node *node)
+int node_roll_back(struct tree_node *node)
 {
     struct tree *tree = node->tree;
     if (node->parent == NULL) {
@@ -139,20 +139,20 @@ int node_roll_back(struct node *node)
     return tree_check(tree);
 }
 
-void node_abandon(struct node *node)
+void node_abandon(struct tree_node *node)
 {
     branches_trim_to_floors(node);
     end(node, false);
 }
 
-void node_unwind_to(struct node *node)
+void node_unwind_to(struct tree_node *node)
 {
     while (innermost != node) {
         (void)node_roll_back(innermost);
     }
 }
 
-int explain_refusal(struct node *node, enum lock_verdict verdict, const char *kind,
+int explain_refusal(struct tree_node *node, enum lock_verdict verdict, const char *kind,
                     const char *name)
 {
     switch (verdict) {

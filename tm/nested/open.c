@@ -25,12 +25,12 @@ void open_set_registrar(const struct registrar *new_registrar)
     registrar = new_registrar;
 }
 
-static struct node *above(const struct node *node)
+static struct tree_node *above(const struct tree_node *node)
 {
     return node->parent != NULL ? node->parent : node->tree->host;
 }
 
-static void write_scope(FILE *stream, const struct node *node, size_t savepoints)
+static void write_scope(FILE *stream, const struct tree_node *node, size_t savepoints)
 {
     if (above(node) != NULL) {
         write_scope(stream, above(node), above(node)->savepoint_count);
@@ -42,7 +42,7 @@ static void write_scope(FILE *stream, const struct node *node, size_t savepoints
 }
 
 /* An ancestor's savepoints do not change while it has children, so other threads may read them. */
-static char *scope_of(const struct node *node, size_t savepoints)
+static char *scope_of(const struct tree_node *node, size_t savepoints)
 {
     char *scope;
     FILE *stream = stream_open(&scope);
@@ -67,7 +67,7 @@ static int start_dossier(struct tree *root)
 
 int open_locate(const char *call, bool for_unit, struct open_position *position)
 {
-    struct node *node;
+    struct tree_node *node;
     int result = tree_enter(call, &node);
     *position = (struct open_position){.scope = NULL};
     if (node == NULL) {
@@ -128,7 +128,7 @@ static void free_child(struct open_child *child)
     free(child);
 }
 
-static int start_child(struct node *parent, struct open_child *child)
+static int start_child(struct tree_node *parent, struct open_child *child)
 {
     int result = workspace_acquire(parent->tree->transaction->manager, &child->workspace);
     if (result == TENON_OK) {
@@ -151,7 +151,7 @@ static int start_child(struct node *parent, struct open_child *child)
     return result;
 }
 
-int open_begin(struct node *parent)
+int open_begin(struct tree_node *parent)
 {
     int result = node_check(parent);
     result = result == TENON_OK ? self_wait_refuse_certain(parent) : result;
@@ -173,7 +173,7 @@ int open_begin(struct node *parent)
 }
 
 /* `survivor` is the innermost transaction that goes on, or is about to learn that it cannot. */
-static bool undo_scope(struct node *node, size_t savepoints, struct node *survivor)
+static bool undo_scope(struct tree_node *node, size_t savepoints, struct tree_node *survivor)
 {
     struct tree *tree = survivor->tree;
     struct tree *root = tree->root;
@@ -200,13 +200,13 @@ static bool undo_scope(struct node *node, size_t savepoints, struct node *surviv
     return result == TENON_OK;
 }
 
-bool open_undo(struct node *node, size_t savepoints)
+bool open_undo(struct tree_node *node, size_t savepoints)
 {
     return undo_scope(node, savepoints, node);
 }
 
 /* The child's unit has ended. Work that stands, or may, keeps its locks in the parent. */
-static int end_child(struct node *top, bool work_stands)
+static int end_child(struct tree_node *top, bool work_stands)
 {
     struct tree *tree = top->tree;
     struct open_child *child = tree->open_child;
@@ -221,7 +221,7 @@ static int end_child(struct node *top, bool work_stands)
     return work_stands ? TENON_OK : tree_check(host);
 }
 
-int open_roll_back(struct node *top)
+int open_roll_back(struct tree_node *top)
 {
     struct open_child *child = top->tree->open_child;
     leave_guests(top->tree->host->tree, child);
@@ -233,7 +233,7 @@ int open_roll_back(struct node *top)
 
 /* One batch each for `node` and its ancestors, unless it would be empty. A node's holds are only
  * added to at the end while it has children, so `first` and `last` stay valid. */
-static int list_locks(const struct node *node, struct lock_batch *batches, size_t *count)
+static int list_locks(const struct tree_node *node, struct lock_batch *batches, size_t *count)
 {
     struct tree *root = node->tree->root;
     int result = TENON_OK;
@@ -273,7 +273,7 @@ static bool counts_as_done(tenon_outcome outcome)
     return outcome == TENON_OUTCOME_COMMITTED || outcome == TENON_OUTCOME_PENDING;
 }
 
-static tenon_outcome commit_unit(struct node *top)
+static tenon_outcome commit_unit(struct tree_node *top)
 {
     struct open_child *child = top->tree->open_child;
     struct tree *root = top->tree->root;
@@ -297,7 +297,7 @@ static tenon_outcome commit_unit(struct node *top)
     return outcome;
 }
 
-int open_commit(struct node *top)
+int open_commit(struct tree_node *top)
 {
     struct tree *host = top->tree->host->tree;
     leave_guests(host, top->tree->open_child);

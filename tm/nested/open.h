@@ -13,7 +13,7 @@
 #include "tm/commit/unit.h"
 #include "tm/nested/lock_site.h"
 
-struct node;
+struct tree_node;
 struct process_hold;
 struct tree;
 
@@ -76,16 +76,16 @@ int open_locate(const char *call, bool for_unit, struct open_position *position)
 
 /* The rest is for the tree's own source files. */
 
-int open_begin(struct node *parent);
+int open_begin(struct tree_node *parent);
 
 /* `top` is the top level of an open child's tree. The results are those of node_commit and
  * node_roll_back. */
-int open_commit(struct node *top);
-int open_roll_back(struct node *top);
+int open_commit(struct tree_node *top);
+int open_roll_back(struct tree_node *top);
 
 /* Compensates what has been registered in `node` since its first `savepoints` savepoints were set.
  * False if that is left to an ancestor's rollback; a failure dooms the top level for that. */
-bool open_undo(struct node *node, size_t savepoints);
+bool open_undo(struct tree_node *node, size_t savepoints);
 
 void open_cancel(struct tree *tree);
 tenon_outcome open_finish(struct tree *root, tenon_outcome outcome);

@@ -24,7 +24,7 @@ static const struct tree *tree_above(const struct tree *tree)
     return tree->host != NULL ? tree->host->tree : NULL;
 }
 
-int self_wait_refuse_certain(const struct node *parent)
+int self_wait_refuse_certain(const struct tree_node *parent)
 {
     size_t state = parent->tree->transaction->manager->installation->state_resource;
     for (const struct tree *tree = parent->tree; tree != NULL; tree = tree_above(tree)) {
@@ -156,7 +156,7 @@ static void start_observer(void *context)
 }
 
 int self_wait_start(struct self_wait *self_wait, struct transaction *child,
-                    const struct node *parent)
+                    const struct tree_node *parent)
 {
     self_wait->child = child;
     self_wait->parent = parent;

@@ -6,20 +6,20 @@
 
 #include "tm/commit/transaction.h"
 
-struct node;
+struct tree_node;
 
 struct self_wait {
     struct transaction *child;
-    const struct node *parent;
+    const struct tree_node *parent;
     struct watch watch;
     struct worker worker;
 };
 
 /* TENON_EDEADLOCK if any open child of `parent` would have to wait for an ancestor. */
-int self_wait_refuse_certain(const struct node *parent);
+int self_wait_refuse_certain(const struct tree_node *parent);
 
 int self_wait_start(struct self_wait *self_wait, struct transaction *child,
-                    const struct node *parent);
+                    const struct tree_node *parent);
 void self_wait_stop(struct self_wait *self_wait);
 
 #endif

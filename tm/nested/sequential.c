@@ -8,9 +8,9 @@
 #include "tm/nested/open.h"
 #include "tm/nested/spawn.h"
 
-static int begin_child(struct node *parent)
+static int begin_child(struct tree_node *parent)
 {
-    struct node *child = NULL;
+    struct tree_node *child = NULL;
     int result = node_check(parent);
     if (result == TENON_OK) {
         result = node_create(parent->tree, parent, &child);
@@ -35,7 +35,7 @@ int tenon_sub_begin(tenon_sub_kind kind)
     if (kind != TENON_CLOSED && kind != TENON_OPEN) {
         return fail(TENON_EINVAL, "tenon_sub_begin: %d is not a kind of subtransaction", (int)kind);
     }
-    struct node *parent;
+    struct tree_node *parent;
     int cancellation = defer_cancellation();
     int result = tree_enter("tenon_sub_begin", &parent);
     if (parent != NULL) {
@@ -52,7 +52,7 @@ static int refuse_with_children(const char *call)
 
 static int end_child(const char *call, bool wants_commit)
 {
-    struct node *node = node_current();
+    struct tree_node *node = node_current();
     if (node == NULL || node->depth == 0) {
         return fail(TENON_ESTATE, "%s: this thread is not in a subtransaction", call);
     }
@@ -79,7 +79,7 @@ int tenon_sub_rollback(void)
 }
 
 /* The number of savepoints up to and including the one called `name`; 0 if there is none. */
-static size_t count_up_to(const struct node *node, const char *name)
+static size_t count_up_to(const struct tree_node *node, const char *name)
 {
     size_t count = node->savepoint_count;
     while (count > 0 && (node->savepoints[count - 1].name == NULL ||
@@ -89,14 +89,14 @@ static size_t count_up_to(const struct node *node, const char *name)
     return count;
 }
 
-static void keep_savepoints(struct node *node, size_t count)
+static void keep_savepoints(struct tree_node *node, size_t count)
 {
     while (node->savepoint_count > count) {
         free(node->savepoints[--node->savepoint_count].name);
     }
 }
 
-static int add_savepoint(struct node *node, const char *name)
+static int add_savepoint(struct tree_node *node, const char *name)
 {
     struct savepoint *grown = array_grow(node->savepoints, node->savepoint_count, sizeof *grown);
     if (grown == NULL) {
@@ -116,7 +116,7 @@ static int add_savepoint(struct node *node, const char *name)
     return result;
 }
 
-static int set_savepoint(struct node *node, const char *name)
+static int set_savepoint(struct tree_node *node, const char *name)
 {
     if (node->unjoined != NULL) {
         return refuse_with_children("tenon_savepoint");
@@ -143,7 +143,7 @@ static int set_savepoint(struct node *node, const char *name)
     return result;
 }
 
-static int return_to_savepoint(struct node *node, const char *name)
+static int return_to_savepoint(struct tree_node *node, const char *name)
 {
     size_t count = count_up_to(node, name);
     if (count == 0) {

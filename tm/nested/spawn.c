@@ -9,7 +9,7 @@
 #include "tm/nested/list.h"
 
 struct tenon_sub {
-    struct node *node; /* NULL once its thread has been joined */
+    struct tree_node *node; /* NULL once its thread has been joined */
     pthread_t thread;
     int (*work)(void *);
     void *argument;
@@ -47,7 +47,7 @@ __attribute__((constructor)) static void watch_thread_exits(void)
 /* The last error says why, unless it `wants_commit`. */
 static void end_on_thread(tenon_sub *child, bool wants_commit)
 {
-    struct node *node = child->node;
+    struct tree_node *node = child->node;
     if (node_current() == NULL) {
         return; /* the work forked, and this is the copy */
     }
@@ -106,7 +106,7 @@ static void *run_child(void *argument)
     return NULL;
 }
 
-static int start(struct node *parent, tenon_sub *child)
+static int start(struct tree_node *parent, tenon_sub *child)
 {
     int result = node_check(parent);
     if (result == TENON_OK) {
@@ -141,7 +141,7 @@ int tenon_sub_spawn(tenon_sub **child, int (*work)(void *), void *arg)
         return fail(TENON_EINVAL, "tenon_sub_spawn: %s is NULL", child == NULL ? "child" : "work");
     }
     *child = NULL;
-    struct node *parent;
+    struct tree_node *parent;
     int result = tree_enter("tenon_sub_spawn", &parent);
     if (parent == NULL) {
         return result;
@@ -163,7 +163,7 @@ int tenon_sub_spawn(tenon_sub **child, int (*work)(void *), void *arg)
     return TENON_OK;
 }
 
-static void wait_for(struct node *parent, tenon_sub *child)
+static void wait_for(struct tree_node *parent, tenon_sub *child)
 {
     branches_offer(parent);
     locker_await(&child->node->locker);
@@ -177,7 +177,7 @@ static void wait_for(struct node *parent, tenon_sub *child)
     }
 }
 
-void spawn_cancel_children(struct node *parent)
+void spawn_cancel_children(struct tree_node *parent)
 {
     tenon_sub *child;
     tenon_sub *next;
@@ -202,7 +202,7 @@ static bool is_listed(const tenon_sub *list, const tenon_sub *child)
     return list != NULL;
 }
 
-static int join_stranger(const struct node *node, tenon_sub *child)
+static int join_stranger(const struct tree_node *node, tenon_sub *child)
 {
     if (is_listed(cancelled, child)) {
         DL_DELETE(cancelled, child);
@@ -221,7 +221,7 @@ static int join_stranger(const struct node *node, tenon_sub *child)
 
 int tenon_sub_join(tenon_sub *child)
 {
-    struct node *parent = node_current();
+    struct tree_node *parent = node_current();
     if (parent == NULL || !is_listed(parent->unjoined, child)) {
         return join_stranger(parent, child);
     }

@@ -6,7 +6,7 @@
 
 /* For a parent that is about to undo them: cancels its unjoined children, and waits for their
  * threads. The application can still join them, which tells it that they were rolled back. */
-void spawn_cancel_children(struct node *parent);
+void spawn_cancel_children(struct tree_node *parent);
 
 /* Frees what is left of the children that this thread cancelled and never joined. */
 void spawn_forget_cancelled(void);

@@ -57,7 +57,7 @@ static void on_cancel(void *state)
 
 static void release_top(struct tree *tree, bool host_inherits)
 {
-    struct node *top = tree->top;
+    struct tree_node *top = tree->top;
     for (size_t i = 0; i < tree->branch_count; i++) {
         lock_release(&top->locker, &tree->branches[i].lock);
     }
@@ -98,7 +98,7 @@ static tenon_outcome after_end(void *state, tenon_outcome outcome)
 static int on_fetch(void *state, size_t resource)
 {
     struct tree *tree = state;
-    struct node *node = node_current();
+    struct tree_node *node = node_current();
     /* As after a handler that left one. The wrong branch would start, and the work autocommit. */
     if (node == NULL || node->tree != tree) {
         return fail(TENON_ESTATE, "an open subtransaction is unfinished; commit or roll it back");
@@ -114,7 +114,8 @@ static const struct transaction_layer tree_layer = {.before_commit = before_comm
                                                     .after_end = after_end,
                                                     .on_fetch = on_fetch};
 
-int tree_plant(struct transaction *transaction, struct node *host, struct open_child *open_child)
+int tree_plant(struct transaction *transaction, struct tree_node *host,
+               struct open_child *open_child)
 {
     size_t count = transaction->manager->installation->config->resource_count;
     struct tree *tree = calloc(1, sizeof *tree + count * sizeof tree->branches[0]);
@@ -157,7 +158,7 @@ int tree_check(const struct tree *tree)
     return result;
 }
 
-int tree_enter(const char *call, struct node **node)
+int tree_enter(const char *call, struct tree_node **node)
 {
     struct transaction *transaction = transaction_current();
     int result = TENON_OK;
@@ -170,13 +171,13 @@ int tree_enter(const char *call, struct node **node)
     return result;
 }
 
-int tree_call_named(const char *call, int (*act)(struct node *node, const char *name),
+int tree_call_named(const char *call, int (*act)(struct tree_node *node, const char *name),
                     const char *name)
 {
     if (name == NULL || name[0] == '\0') {
         return fail(TENON_EINVAL, "%s: the name is missing", call);
     }
-    struct node *node;
+    struct tree_node *node;
     int cancellation = defer_cancellation();
     int result = tree_enter(call, &node);
     if (node != NULL) {

@@ -21,10 +21,10 @@ struct savepoint {
     uint64_t serial;
 };
 
-struct node {
+struct tree_node {
     struct locker locker;
     struct tree *tree;
-    struct node *parent;
+    struct tree_node *parent;
     int depth;
     uint64_t serial; /* with its savepoints', names its scope; see open.h */
     bool is_spawned;
@@ -48,15 +48,16 @@ enum {
 
 struct tree {
     struct transaction *transaction;
-    struct node *top;
-    struct node *outer; /* the thread's node before, if this is the tree of a unit inside another */
+    struct tree_node *top;
+    struct tree_node
+        *outer; /* the thread's node before, if this is the tree of a unit inside another */
     atomic_bool is_ending; /* tx_rollback has begun */
     atomic_uint running_threads;
     bool has_spawned; /* set before any other thread exists */
 
     /* An open child's tree is a guest of its parent's; see open.h. */
     struct tree *root; /* the real top level's; itself, unless it is a guest */
-    struct node *host;
+    struct tree_node *host;
     struct open_child *open_child;
     pthread_mutex_t guests_mutex;
     struct open_child *guests;
@@ -74,18 +75,19 @@ struct tree {
     } branches[];
 };
 
-static inline savepoint_level node_level(const struct node *node)
+static inline savepoint_level node_level(const struct tree_node *node)
 {
     return node->start + (savepoint_level)node->savepoint_count;
 }
 
 /* The calling thread's innermost transaction, in a tree that is made now if need be. On failure
  * *node is NULL; `call` is for the message. */
-int tree_enter(const char *call, struct node **node);
+int tree_enter(const char *call, struct tree_node **node);
 
 /* Makes the transaction's tree, and its top level the calling thread's innermost transaction.
  * `host` and `open_child` are NULL unless it is a guest. */
-int tree_plant(struct transaction *transaction, struct node *host, struct open_child *open_child);
+int tree_plant(struct transaction *transaction, struct tree_node *host,
+               struct open_child *open_child);
 
 /* Frees a tree whose transaction has ended. A guest's named locks can go to its host. */
 void tree_uproot(struct tree *tree, bool host_inherits);
@@ -94,39 +96,39 @@ void tree_uproot(struct tree *tree, bool host_inherits);
 int tree_check(const struct tree *tree);
 
 /* The frame of a public call whose only argument is a name. */
-int tree_call_named(const char *call, int (*act)(struct node *node, const char *name),
+int tree_call_named(const char *call, int (*act)(struct tree_node *node, const char *name),
                     const char *name);
 
 /* The calling thread's innermost transaction; NULL if it is in no tree. */
-struct node *node_current(void);
+struct tree_node *node_current(void);
 
 /* Returns the one before. */
-struct node *node_set_current(struct node *node);
+struct tree_node *node_set_current(struct tree_node *node);
 
 /* A child of `parent`, or a top level if that is NULL. It holds nothing. */
-int node_create(struct tree *tree, struct node *parent, struct node **node);
-void node_free(struct node *node);
+int node_create(struct tree *tree, struct tree_node *parent, struct tree_node **node);
+void node_free(struct tree_node *node);
 
 /* TENON_EROLLEDBACK if the node can no longer commit. */
-int node_check(struct node *node);
+int node_check(struct tree_node *node);
 
 /* These end a child, and make its parent current if it is sequential. They give TENON_OK or
  * TENON_EROLLEDBACK: a commit if it rolled back instead, a rollback if the top level is doomed.
  * A commit needs the node's own children to have ended. */
-int node_commit(struct node *node);
-int node_roll_back(struct node *node);
+int node_commit(struct tree_node *node);
+int node_roll_back(struct tree_node *node);
 
 /* Gives the node's locks against other processes to `heir`, or drops them if that is NULL. */
-void node_pass_holds(struct node *node, struct node *heir);
+void node_pass_holds(struct tree_node *node, struct tree_node *heir);
 
 /* Ends a child that has done no work. */
-void node_abandon(struct node *node);
+void node_abandon(struct tree_node *node);
 
 /* Rolls back the calling thread's transactions that are inside `node`. */
-void node_unwind_to(struct node *node);
+void node_unwind_to(struct tree_node *node);
 
 /* What to tell the caller whose request for the `kind` of thing called `name` was refused. */
-int explain_refusal(struct node *node, enum lock_verdict verdict, const char *kind,
+int explain_refusal(struct tree_node *node, enum lock_verdict verdict, const char *kind,
                     const char *name);
 
 #endif

@@ -4,15 +4,15 @@
 
 static _Thread_local struct recording *current;
 
-static const struct node *node_in(const struct transaction *transaction)
+static const struct tree_node *node_in(const struct transaction *transaction)
 {
-    const struct node *node = node_current();
+    const struct tree_node *node = node_current();
     return node != NULL && node->tree->transaction == transaction ? node : NULL;
 }
 
 static int64_t level_in(const struct transaction *transaction)
 {
-    const struct node *node = node_in(transaction);
+    const struct tree_node *node = node_in(transaction);
     return node != NULL ? node_level(node) : 0;
 }
 
