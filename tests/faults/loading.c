@@ -133,6 +133,20 @@ void xmlSchemaFreeParserCtxt(xmlSchemaParserCtxtPtr ctxt)
     }
 }
 
+/* libxml2 2.9 copies a text into a buffer of 8 KB, and leaks that if it cannot grow it. Of the
+ * texts here, only the schema of workflows is so long. The configuration's goes the same way
+ * unspared. */
+xmlDocPtr xmlReadDoc(const xmlChar *cur, const char *URL, const char *encoding, int options)
+{
+    if (xmlStrlen(cur) < 8192) {
+        return NEXT(xmlReadDoc)(cur, URL, encoding, options);
+    }
+    faults_spare_thread(true);
+    xmlDocPtr document = NEXT(xmlReadDoc)(cur, URL, encoding, options);
+    faults_spare_thread(false);
+    return document;
+}
+
 static void load_config(void)
 {
     struct installation *installation;
@@ -185,7 +199,7 @@ static const struct scenario scenarios[] = {
      .set_up = install,
      .work = load_workflows,
      .check = check,
-     .stride = {[OWN_MEMORY] = 1, [XML_MEMORY] = 11, [SYSTEM_CALLS] = 1}},
+     .stride = {[OWN_MEMORY] = 1, [XML_MEMORY] = 1, [SYSTEM_CALLS] = 1}},
 };
 
 START_TEST(sweep)
