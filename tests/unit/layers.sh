@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# layers.sh SOURCE
-# Every #include of the product has to keep to the order in docs/architecture.md.
+# layers.sh SOURCE CORE-OBJECT...
+# Every #include of the product, and every call within the core, has to keep to the order in
+# docs/architecture.md.
 set -euo pipefail
 
 # A folder may include from itself and from those with a lower number.
@@ -30,6 +31,26 @@ wrong_includes() {
     done
 }
 
+# Reads the output of `nm -AgP`. Any folder may include a public header, so only this shows a call
+# of a higher layer's public function. Jansson's calls that can lose text are wrong everywhere.
+wrong_calls() {
+    local file symbol from to
+    sed -E 's|^.*\.dir/(\./)?||; s|\.o: | |' | awk '
+        function folder(path) { sub("/[^/]*$", "", path); return path }
+        $3 != "U" { home[$2] = folder($1); next }
+        { caller[NR] = $1; callee[NR] = $2 }
+        END {
+            for (i in callee) {
+                if (callee[i] ~ /^json_(load|dumps)/ && caller[i] != "tm/saga/json.c")
+                    print caller[i], callee[i], folder(caller[i]), "jansson"
+                else if (callee[i] in home)
+                    print caller[i], callee[i], folder(caller[i]), home[callee[i]]
+            }
+        }' | while read -r file symbol from to; do
+        may_include "$from" "$to" || echo "$file uses $symbol of $to"
+    done
+}
+
 # A search that has stopped finding things must not pass for a clean tree.
 finds_planted_faults() (
     tree=$(mktemp -d)
@@ -40,15 +61,22 @@ finds_planted_faults() (
         '"rm-adapters/common/driver.h"' '"tm/base/report.h"' '<tenon.h>' >tm/log/a.c
     echo '#include "xa/xid.h"' >config/a.h
     echo '#include "tm/base/report.h"' >rm-adapters/odbc/a.c
-    [[ $(wrong_includes | wc -l) == 6 ]]
+    [[ $(wrong_includes | wc -l) == 6 ]] || return 1
+    [[ $(printf 'core.dir/%s\n' 'tm/log/a.c.o: '{low\ T,high\ U,json_loads\ U,free\ U} \
+        'tm/saga/a.c.o: '{high\ T,low\ U} | wrong_calls | wc -l) == 2 ]]
 )
 
 if ! finds_planted_faults; then
     echo 'FAILED: the check misjudges a tree with known faults' >&2
     exit 1
 fi
+symbols=$(nm -AgP "${@:2}")
+if [[ $symbols != *'.dir/'*'tm/commit/tx.c.o: tx_open T'* ]]; then
+    echo 'FAILED: the objects of the core are not named as expected' >&2
+    exit 1
+fi
 cd "$1"
-wrong=$(wrong_includes)
+wrong=$(wrong_includes && wrong_calls <<<"$symbols")
 if [[ -n $wrong ]]; then
     printf 'FAILED: against the order in docs/architecture.md:\n%s\n' "$wrong" >&2
     exit 1
