@@ -199,6 +199,13 @@ static void use_datasets(void)
     assert_refused(tenon_checkin(checkout, NULL, NULL, NULL));
     tenon_checkout_free(checkout);
     assert_refused(tenon_row_await("accounts", "1", 0));
+
+    /* Its list of unfinished check-ins is all that `status` reads of these tables. */
+    assert_ok(tx_close());
+    struct path config = site_configure(false, false);
+    const struct command_result *status = command_tenon(&config, "status", NULL);
+    ck_assert_int_ne(status->status, 0);
+    assert_contains(status->err, "tables for datasets have version 2");
 }
 
 static void use_long_transactions(void)
