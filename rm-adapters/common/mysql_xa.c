@@ -82,7 +82,7 @@ void mysql_xa_lock_statement(char statement[MYSQL_XA_LOCK_SIZE], enum mysql_xa_l
 {
     static const char starts[][24] = {[MYSQL_XA_LOCK] = "DO GET_LOCK",
                                       [MYSQL_XA_UNLOCK] = "DO RELEASE_LOCK",
-                                      [MYSQL_XA_IS_LOCKED] = "SELECT NOT IS_FREE_LOCK"};
+                                      [MYSQL_XA_IS_FREE] = "SELECT IS_FREE_LOCK"};
     char hex[2 * XIDDATASIZE + 1];
     write_hex(hex, xid->data, xid->gtrid_length + xid->bqual_length);
     (void)snprintf(statement, MYSQL_XA_LOCK_SIZE, "%.23s(CONCAT('tenon-', SHA2('%ld:%s', 224))%s)",

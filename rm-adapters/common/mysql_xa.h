@@ -21,7 +21,7 @@ void mysql_xa_statement(char statement[MYSQL_XA_STATEMENT_SIZE], tenon_xa_call c
 enum mysql_xa_lock_call {
     MYSQL_XA_LOCK,
     MYSQL_XA_UNLOCK,
-    MYSQL_XA_IS_LOCKED
+    MYSQL_XA_IS_FREE
 };
 
 /* For the lock that a session holds for as long as a prepared branch stays with it. */

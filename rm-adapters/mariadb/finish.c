@@ -3,19 +3,14 @@
  * When a session that holds a prepared branch closes, the server offers the XID to others a moment
  * before InnoDB lets go of the work. An XA COMMIT in between succeeds and commits nothing.
  * PROTOCOL_DETACHING has no such moment once the prepare is acknowledged. In PROTOCOL_PINNED the
- * owner holds a lock named after the XID. Any other session waits until that lock is free, which is
- * still too early, then for a grace period, and then until InnoDB shows no closing session. */
-#include <errno.h>
-#include <stdatomic.h>
+ * owner holds a lock named after the XID, and any other session asks mysql_handover.c first. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 
 #include "rm-adapters/mariadb/wire.h"
 
 enum {
-    GRACE_MS = 150, /* longer than the 100 ms for which the server reuses a copy of innodb_trx */
     QUERY_SIZE = 2 * MYSQL_XA_STATEMENT_SIZE + 256
 };
 
@@ -33,52 +28,6 @@ void finish_unlock(struct driver_connection *connection)
     wire_tidy(connection, sql);
 }
 
-/* Whether a query gives 1. A server that will not answer it has given no reason to wait. */
-static bool holds(struct driver_connection *connection, const char *sql)
-{
-    char answer[VALUE_SIZE];
-    return wire_select_value(connection, sql, answer) == 0 && strcmp(answer, "1") == 0;
-}
-
-static void wait_out_grace(void)
-{
-    struct timespec left = {.tv_nsec = GRACE_MS * 1000000L};
-    while (nanosleep(&left, &left) != 0 && errno == EINTR) {
-        /* Sleep for the rest. */
-    }
-}
-
-/* Needs the PROCESS privilege. While others keep reading innodb_trx the server serves an old copy,
- * so the answer counts only if the copy shows this very query, by its unique comment. */
-static bool has_closing_session(struct driver_connection *connection)
-{
-    static atomic_uint serial;
-    unsigned mark = atomic_fetch_add(&serial, 1);
-    char sql[QUERY_SIZE];
-    (void)snprintf(
-        sql, sizeof sql,
-        "SELECT MAX(trx_mysql_thread_id = CONNECTION_ID() AND trx_query LIKE "
-        "'%%/* %u */%%') AND MAX(trx_mysql_thread_id <> 0 AND trx_mysql_thread_id NOT IN "
-        "(SELECT id FROM information_schema.processlist WHERE command <> 'Killed')) "
-        "FROM information_schema.innodb_trx",
-        mark);
-    bool closing = wire_run(connection, "START TRANSACTION WITH CONSISTENT SNAPSHOT") == 0 &&
-                   holds(connection, sql);
-    wire_tidy(connection, "ROLLBACK AND NO CHAIN NO RELEASE");
-    return closing;
-}
-
-static bool owner_may_hold(struct driver_connection *connection, const XID *xid)
-{
-    char sql[QUERY_SIZE];
-    mysql_xa_lock_statement(sql, MYSQL_XA_IS_LOCKED, xid);
-    if (holds(connection, sql)) {
-        return true;
-    }
-    wait_out_grace();
-    return has_closing_session(connection);
-}
-
 /* Only a rollback can overtake a prepare whose reply was lost. It would find no branch yet, or one
  * that is half detached. */
 static bool is_being_prepared(struct driver_connection *connection, const XID *xid)
@@ -91,7 +40,8 @@ static bool is_being_prepared(struct driver_connection *connection, const XID *x
     (void)snprintf(
         sql, sizeof sql,
         "SELECT COUNT(*) > 0 FROM information_schema.processlist WHERE HEX(info) LIKE '%%%s'", hex);
-    return holds(connection, sql);
+    char answer[VALUE_SIZE];
+    return wire_select_value(connection, sql, answer) == 0 && strcmp(answer, "1") == 0;
 }
 
 static int receive_outcome(struct driver_connection *connection)
@@ -128,17 +78,26 @@ struct errand {
     int code;
 };
 
+static int check_handover(struct driver_connection *connection, const struct request *request)
+{
+    if (connection->protocol != PROTOCOL_DETACHING) {
+        struct mysql_channel channel = wire_channel(connection);
+        int code = mysql_handover_check(&channel, &request->xid);
+        return connection->connected ? code : driver_fail(XAER_RMFAIL, "the connection was lost");
+    }
+    if (request->call == TENON_XA_ROLLBACK && is_being_prepared(connection, &request->xid)) {
+        return driver_fail(XA_RETRY,
+                           "the session that prepared the branch has not let go of it yet");
+    }
+    return XA_OK;
+}
+
 static void finish_guarded(struct driver_connection *connection, void *context)
 {
     struct errand *errand = context;
     const struct request *request = &errand->request;
-    bool busy =
-        connection->protocol == PROTOCOL_DETACHING
-            ? request->call == TENON_XA_ROLLBACK && is_being_prepared(connection, &request->xid)
-            : owner_may_hold(connection, &request->xid);
-    if (busy) {
-        errand->code = driver_fail(XA_RETRY, "the session that prepared the branch has not let go "
-                                             "of it yet");
+    errand->code = check_handover(connection, request);
+    if (errand->code != XA_OK) {
         return;
     }
     connection->request = *request;

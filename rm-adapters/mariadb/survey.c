@@ -73,6 +73,11 @@ static void list_warnings(struct driver_connection *connection, MYSQL_RES *setti
         is(settings, "default_storage_engine", "MEMORY")) {
         *next++ = "default_storage_engine cannot roll back; set it to InnoDB";
     }
+    if (connection->protocol == PROTOCOL_PINNED) {
+        struct mysql_channel channel = wire_channel(connection);
+        *next = mysql_handover_warning(&channel);
+        next += *next != NULL;
+    }
     *next++ = mysql_xa_version_warning(connection->version, binlog);
     *next = NULL;
 }
@@ -98,7 +103,6 @@ static void describe_server(struct driver_connection *connection, MYSQL_RES *set
     (void)snprintf(connection->server, sizeof connection->server, "%s %.*s%s",
                    mariadb ? "MariaDB" : "MySQL", (int)strcspn(version, "-"), version,
                    info->clustered ? " (Galera)" : "");
-    list_warnings(connection, settings);
 
     info->prepare_hint = info->clustered
                              ? "a Galera cluster cannot prepare; make it the log resource"
@@ -114,6 +118,7 @@ static void describe_server(struct driver_connection *connection, MYSQL_RES *set
     }
     info->pinned_by_prepare = connection->protocol == PROTOCOL_PINNED;
     info->session_id = connection->id;
+    list_warnings(connection, settings);
 }
 
 /* A missing grant should show now, and not when there is something to recover. */

@@ -240,3 +240,29 @@ unsigned wire_select_value(struct driver_connection *connection, const char *sql
     mysql_free_result(result);
     return error;
 }
+
+static unsigned ask(struct driver_connection *connection, const char *sql, mysql_value_reader *read,
+                    void *context)
+{
+    unsigned error = wire_run(connection, sql);
+    if (error != 0 || mysql_field_count(&connection->mysql) == 0) {
+        return error;
+    }
+    MYSQL_RES *result = mysql_store_result(&connection->mysql);
+    if (result == NULL) {
+        return wire_fail(connection);
+    }
+    unsigned last = mysql_num_fields(result) - 1;
+    for (MYSQL_ROW row = NULL; read != NULL && (row = mysql_fetch_row(result)) != NULL;) {
+        if (row[last] != NULL) {
+            read(context, row[last], mysql_fetch_lengths(result)[last]);
+        }
+    }
+    mysql_free_result(result);
+    return 0;
+}
+
+struct mysql_channel wire_channel(struct driver_connection *connection)
+{
+    return (struct mysql_channel){.connection = connection, .ask = ask, .tidy = wire_tidy};
+}

@@ -3,6 +3,7 @@
 #ifndef TENON_MARIADB_WIRE_H
 #define TENON_MARIADB_WIRE_H
 
+#include "rm-adapters/common/mysql_handover.h"
 #include "rm-adapters/mariadb/connection.h"
 
 /* Limits the calling thread's waits for any server to `timeout_ms` from now; 0 sets no limit.
@@ -55,5 +56,7 @@ unsigned wire_select(struct driver_connection *connection, const char *sql, unsi
 /* The first value of the first row; empty if there is none, or it is NULL. */
 unsigned wire_select_value(struct driver_connection *connection, const char *sql,
                            char value[VALUE_SIZE]);
+
+struct mysql_channel wire_channel(struct driver_connection *connection);
 
 #endif

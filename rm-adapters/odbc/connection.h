@@ -2,6 +2,7 @@
 #ifndef TENON_ODBC_CONNECTION_H
 #define TENON_ODBC_CONNECTION_H
 
+#include "rm-adapters/common/mysql_handover.h"
 #include "rm-adapters/common/mysql_xa.h"
 #include "rm-adapters/common/postgresql_xa.h"
 #include "rm-adapters/common/socket.h"
@@ -55,7 +56,7 @@ extern const struct dialect other_dialect;
 struct mysql_state {
     tenon_session_info info;
     char server[ROW_TEXT_SIZE];
-    const char *warnings[4];
+    const char *warnings[5];
     bool mariadb;
     bool needs_procedure; /* to run XA RECOVER */
     bool holds_prepared;  /* the session is pinned by the branch that it prepared */
@@ -119,6 +120,9 @@ int fail_ended_by_application(void);
 int fail_escaped(void);
 /* The slot for one more XID, which counts once `count` is raised. NULL sets `damaged`. */
 XID *xid_list_next(struct xid_list *list);
+
+/* mysql.c */
+struct mysql_channel mysql_channel_of(struct driver_connection *connection);
 
 /* mysql_survey.c */
 int mysql_survey(struct driver_connection *connection);

@@ -2,8 +2,7 @@
  *
  * While the session that holds a prepared branch is closing, another can commit it, be told that it
  * worked, and commit nothing. So a branch leaves its session at the prepare if the server allows.
- * Otherwise its owner holds a lock named after the XID, and others wait until that is free and the
- * session has had time to go. */
+ * Otherwise its owner holds a lock named after the XID, and others ask mysql_handover.c first. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,7 +12,7 @@
 enum {
     FOUND_ROWS = 1 << 1,
     AUTO_RECONNECT = 1 << 22,
-    GRACE_MS = 150,
+    UNKNOWN_ERROR = 2000,
     LONGEST_LOCK_WAIT_S = 31536000
 };
 
@@ -68,6 +67,43 @@ static bool is_true(struct driver_connection *connection, const char *sql)
     struct row row;
     return !connection->broken && link_ask(&connection->link, sql, &row) &&
            strcmp(row.text[0], "1") == 0;
+}
+
+struct reading {
+    mysql_value_reader *read;
+    void *context;
+};
+
+static void read_last_value(void *context, size_t count, const char *const *names,
+                            const tenon_value *values)
+{
+    (void)names;
+    const struct reading *reading = context;
+    const tenon_value *last = &values[count - 1];
+    if (reading->read != NULL && last->data != NULL) {
+        reading->read(reading->context, last->data, last->length);
+    }
+}
+
+static unsigned ask(struct driver_connection *connection, const char *sql, mysql_value_reader *read,
+                    void *context)
+{
+    struct link *link = &connection->link;
+    struct reading reading = {.read = read, .context = context};
+    tenon_statement statement = {.text = &sql, .on_row = read_last_value, .context = &reading};
+    uint64_t rows = 0;
+    bool worked = connection->broken
+                      ? link_fail(link, "08S01", "the connection to the server was lost")
+                      : link_query(link, &statement, &rows);
+    if (connection_check(connection, worked)) {
+        return 0;
+    }
+    return link->native != 0 ? (unsigned)link->native : UNKNOWN_ERROR;
+}
+
+struct mysql_channel mysql_channel_of(struct driver_connection *connection)
+{
+    return (struct mysql_channel){.connection = connection, .ask = ask, .tidy = tidy};
 }
 
 static void leave_branch(struct driver_connection *connection, const XID *xid)
@@ -155,26 +191,10 @@ static int finish_first_phase(struct driver_connection *connection, const struct
     return code;
 }
 
-static bool owner_may_hold(struct driver_connection *connection, const struct call *call)
+/* A rollback can overtake a prepare whose reply was lost. */
+static bool is_being_prepared(struct driver_connection *connection, const struct call *call)
 {
     char sql[SQL_SIZE];
-    if (connection->mysql.info.pinned_by_prepare) {
-        mysql_xa_lock_statement(sql, MYSQL_XA_IS_LOCKED, &call->xid);
-        if (is_true(connection, sql)) {
-            return true;
-        }
-        (void)snprintf(sql, sizeof sql, "DO SLEEP(%d / 1000)", GRACE_MS);
-        tidy(connection, sql);
-        /* InnoDB still shows a closing session's id. Without the PROCESS privilege this fails. */
-        return is_true(connection,
-                       "SELECT COUNT(*) > 0 FROM information_schema.innodb_trx WHERE "
-                       "trx_mysql_thread_id <> 0 AND trx_mysql_thread_id NOT IN (SELECT "
-                       "id FROM information_schema.processlist WHERE command <> 'Killed')");
-    }
-    if (call->kind != TENON_XA_ROLLBACK) {
-        return false;
-    }
-    /* A rollback can overtake a prepare whose reply was lost. */
     char pattern[MYSQL_XA_STATEMENT_SIZE];
     mysql_xa_statement(pattern, TENON_XA_PREPARE, &call->xid, TMNOFLAGS);
     for (char *quote = pattern; (quote = strchr(quote, '\'')) != NULL;) {
@@ -186,13 +206,27 @@ static bool owner_may_hold(struct driver_connection *connection, const struct ca
     return is_true(connection, sql);
 }
 
+static int check_handover(struct driver_connection *connection, const struct call *call)
+{
+    if (connection->mysql.info.pinned_by_prepare) {
+        struct mysql_channel channel = mysql_channel_of(connection);
+        int code = mysql_handover_check(&channel, &call->xid);
+        return code == XA_OK ? XA_OK : connection_failure(connection, code);
+    }
+    if (call->kind == TENON_XA_ROLLBACK && is_being_prepared(connection, call)) {
+        return driver_fail(XA_RETRY, "the session that prepared the branch has not let go of it");
+    }
+    return XA_OK;
+}
+
 static int finish_second_phase(struct driver_connection *connection, const struct call *call)
 {
     bool held = connection->mysql.holds_prepared;
-    if (!held && owner_may_hold(connection, call)) {
-        return driver_fail(XA_RETRY, "the session that prepared the branch has not let go of it");
+    int code = held ? XA_OK : check_handover(connection, call);
+    if (code != XA_OK) {
+        return code;
     }
-    int code = run(connection, call->kind, &call->xid, TMNOFLAGS);
+    code = run(connection, call->kind, &call->xid, TMNOFLAGS);
     if (code == XA_OK && call->kind == TENON_XA_ROLLBACK) {
         code = check_undone(connection);
     }

@@ -61,16 +61,22 @@ static bool is(const struct row *settings, enum setting setting, const char *val
     return strcasecmp(settings->text[setting], value) == 0;
 }
 
-static void list_warnings(struct mysql_state *state, const struct row *settings,
+static void list_warnings(struct driver_connection *connection, const struct row *settings,
                           struct mysql_xa_version version)
 {
-    const char **next = state->warnings;
+    const char **next = connection->mysql.warnings;
     if (!is(settings, FLUSH_LOG, "1") && !is(settings, FLUSH_LOG, "3")) {
         *next++ = "a crash can lose prepared and committed work; set "
                   "innodb_flush_log_at_trx_commit to 1";
     }
     if (is(settings, BINLOG, "ON") && !is(settings, SYNC_BINLOG, "1")) {
         *next++ = "a crash can leave the server and its replicas disagreeing; set sync_binlog to 1";
+    }
+    const tenon_session_info *info = &connection->mysql.info;
+    if (info->pinned_by_prepare && info->prepare == TENON_PREPARE_SUPPORTED) {
+        struct mysql_channel channel = mysql_channel_of(connection);
+        *next = mysql_handover_warning(&channel);
+        next += *next != NULL;
     }
     *next = mysql_xa_version_warning(version, is(settings, BINLOG, "ON"));
 }
@@ -130,7 +136,7 @@ int mysql_survey(struct driver_connection *connection)
         .mariadb = version.mariadb};
     (void)snprintf(state->server, sizeof state->server, "%s %.*s",
                    version.mariadb ? "MariaDB" : "MySQL", (int)strcspn(text, "-"), text);
-    list_warnings(state, &settings, version);
+    list_warnings(connection, &settings, version);
     char driver[ROW_TEXT_SIZE];
     link_info(&connection->link, SQL_DRIVER_NAME, driver);
     state->needs_procedure = !version.mariadb && strcasestr(driver, "myodbc") == NULL;

@@ -1,9 +1,10 @@
 # The MariaDB adapter on real servers, mostly through its switch and its extension table.
 if(TARGET tenon-mariadb)
-  add_library(tenon_mariadb_fixture STATIC integration/mariadb_fixture.c)
+  add_library(tenon_mariadb_fixture STATIC integration/closing_session.c
+              integration/mariadb_fixture.c)
   target_link_libraries(tenon_mariadb_fixture PUBLIC tenon-mariadb tenon_test_support)
 
-  foreach(topic branch connect execute handle handover interrupt plain recovery tls)
+  foreach(topic branch closing connect execute handle handover interrupt plain recovery tls)
     tenon_test(mariadb_${topic} SOURCES integration/mariadb_${topic}.c
                LIBRARIES tenon_mariadb_fixture LABELS integration)
     # The plain protocol is reached by making the server claim an old version; MySQL cannot.
@@ -12,10 +13,4 @@ if(TARGET tenon-mariadb)
     endif()
   endforeach()
   tenon_test_sampled(mariadb_handover)
-  # The pinned protocol counts on the server getting CPU time; see docs/mariadb.md.
-  foreach(test mariadb_handover_rest mariadb_handover_mysql)
-    if(TEST ${test})
-      set_tests_properties(${test} PROPERTIES RUN_SERIAL ON)
-    endif()
-  endforeach()
 endif()

@@ -16,7 +16,7 @@ enum {
     ROUNDS = 3000,
     ROUNDS_IN_SAMPLE = 200,
     DETACHING_THREADS = 4,
-    PINNED_THREADS = 50 /* each of their rounds waits out a grace period */
+    PINNED_THREADS = 50 /* a round that meets a closing session pauses */
 };
 
 static int rounds;

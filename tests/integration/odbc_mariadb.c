@@ -2,6 +2,7 @@
 #include <signal.h>
 #include <stdlib.h>
 
+#include "tests/integration/closing_session.h"
 #include "tests/integration/odbc.h"
 
 #define CREATE_SCAN "CREATE PROCEDURE tenon_xa_recover() XA RECOVER"
@@ -28,6 +29,36 @@ START_TEST(another_session_commits_only_once_the_owner_has_let_go)
     assert_code(code, XA_OK);
     ck_assert_int_eq(rig_amount(), 50);
     assert_code(rig_switch->xa_close_entry("", 0, TMNOFLAGS), XA_OK);
+}
+END_TEST
+
+/* The second round has to do without InnoDB's monitor. */
+START_TEST(a_closing_session_holds_up_the_commit)
+{
+    server_sql(rig_server, "SET GLOBAL innodb_status_output_locks = %d", _i);
+    struct closing_session *owner =
+        closing_session_start(rig_server, "UPDATE item SET amount = 50");
+    XID xid = closing_session_xid;
+    assert_code(rig_switch->xa_commit_entry(&xid, RIG_RMID, TMNOFLAGS), XA_RETRY);
+    closing_session_finish(owner);
+    int code = XA_OK;
+    for (long started = now_ms();
+         (code = rig_switch->xa_commit_entry(&xid, RIG_RMID, TMNOFLAGS)) == XA_RETRY;) {
+        keep_waiting(started, "the owner to go");
+    }
+    assert_code(code, XA_OK);
+    ck_assert_int_eq(rig_amount(), 50);
+    closing_session_sweep(rig_server);
+    server_sql(rig_server, "SET GLOBAL innodb_status_output_locks = OFF");
+}
+END_TEST
+
+START_TEST(a_user_without_process_is_warned)
+{
+    ck_assert_ptr_null(rig_info()->warnings[0]);
+    server_sql(rig_server, "CREATE USER plain@localhost; GRANT ALL ON test.* TO plain@localhost");
+    assert_code(odbc_open("Uid=plain;", ""), XA_OK);
+    assert_contains(rig_info()->warnings[0], "PROCESS");
 }
 END_TEST
 
@@ -141,7 +172,7 @@ END_TEST
 
 static void start_server(void)
 {
-    rig_server = server_start(SERVER_MARIADB, NULL);
+    rig_server = server_start(SERVER_MARIADB, (const char *[]){CLOSING_SESSION_FLAG, NULL});
     if (server_is_mysql()) {
         server_sql(rig_server, CREATE_SCAN);
     }
@@ -174,5 +205,7 @@ Suite *test_suite(void)
         tcase_add_loop_test(tests, another_session_commits_only_once_the_owner_has_let_go, 1, 2);
         tcase_add_test(tests, readers_and_writers_commit_in_two_phases);
     }
+    tcase_add_loop_test(tests, a_closing_session_holds_up_the_commit, 0, 2);
+    tcase_add_test(tests, a_user_without_process_is_warned);
     return suite;
 }
