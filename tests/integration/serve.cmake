@@ -14,7 +14,7 @@ add_dependencies(tenon_test_serve tenon_product trip)
 
 tenon_test(serve SOURCES integration/serve_guard.c integration/serve_recovery.c
                          integration/serve_runs.c
-           LIBRARIES tenon_test_serve LABELS integration)
+           LIBRARIES tenon_test_serve LABELS integration threads)
 target_compile_definitions(test_serve PRIVATE
                            ALERTS="${PROJECT_SOURCE_DIR}/packaging/tenon-alerts.yml"
                            DOCS="${PROJECT_SOURCE_DIR}/docs")
@@ -22,6 +22,12 @@ set_tests_properties(serve PROPERTIES ENVIRONMENT CK_EXCLUDE_TAGS=thorough)
 add_test(NAME serve_thorough COMMAND test_serve)
 set_tests_properties(serve_thorough PROPERTIES LABELS "integration;thorough" TIMEOUT 300
                      ENVIRONMENT CK_INCLUDE_TAGS=thorough)
+
+tenon_test(serve_crowd SOURCES integration/serve_crowd.c LIBRARIES tenon_test_serve
+           LABELS integration threads)
+if(NOT TENON_SANITIZE STREQUAL thread)
+  set_property(TEST serve_crowd APPEND PROPERTY LABELS thorough)
+endif()
 
 # These wait for limits to run out.
 tenon_test(serve_limits SOURCES integration/serve_limits.c LIBRARIES tenon_test_serve
