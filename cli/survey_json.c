@@ -86,7 +86,7 @@ static const char *heuristic_name(int outcome)
 
 json_t *note_to_json(const struct note *note)
 {
-    bool is_operators = strcmp(note->resource, NOTE_BY_OPERATOR) == 0;
+    bool is_operators = note_is_verdict(note);
     json_t *object = json_object();
 
     member_set(object, "id", string_of(txid_format(&note->id).text));

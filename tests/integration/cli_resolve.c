@@ -51,7 +51,7 @@ START_TEST(a_lost_log_needs_force_and_leaves_a_note)
 END_TEST
 
 /* MariaDB never decides a branch by itself, so this goes straight to the store. */
-static void write_note(const struct note *note)
+static int write_note(const struct note *note)
 {
     struct installation *installation;
     static struct link links[CONFIG_MAX_RESOURCES];
@@ -59,9 +59,10 @@ static void write_note(const struct note *note)
     ck_assert_int_eq(installation_open(NULL, &installation), TENON_OK);
     installation_init_links(installation, links);
     struct store *store = installation_store(installation);
-    ck_assert_int_eq(store->ops->write_note(store, links, note), TENON_OK);
+    int result = store->ops->write_note(store, links, note);
     (void)installation_close_links(installation, links);
     installation_close(installation);
+    return result;
 }
 
 START_TEST(damage_is_unfinished_until_it_is_forgotten)
@@ -73,7 +74,7 @@ START_TEST(damage_is_unfinished_until_it_is_forgotten)
                         .time = 86400};
     struct txid_text id = txid_format(&note.id);
     install(log_settings[_i]);
-    write_note(&note);
+    ck_assert_int_eq(write_note(&note), TENON_OK);
 
     assert_contains(tenon(3, "status")->out, "1970-01-02T00:00:00Z  damage  hotel     rolled-back");
     tenon(3, "recover");
@@ -89,7 +90,7 @@ START_TEST(a_verdict_is_kept_while_a_resource_is_out_of_reach)
         .id = {PLACE_FILE, 1, 2, 3}, .resource = NOTE_BY_OPERATOR, .outcome = XA_HEURCOM};
     struct txid_text id = txid_format(&note.id);
     install(log_settings[0]);
-    write_note(&note);
+    ck_assert_int_eq(write_note(&note), TENON_OK);
     configure("<log dir='state'/><resource name='gone' driver='mariadb' socket='none' user='u'/>");
 
     assert_contains(tenon(1, "resolve", id.text, "--forget")->err, "needs this verdict");
@@ -98,10 +99,24 @@ START_TEST(a_verdict_is_kept_while_a_resource_is_out_of_reach)
 }
 END_TEST
 
+/* As when two operators have looked before either has written. */
+START_TEST(the_first_of_two_verdicts_stands)
+{
+    struct note note = {
+        .id = {PLACE_FILE, 1, 2, 3}, .resource = NOTE_BY_OPERATOR, .outcome = XA_HEURCOM};
+    install(log_settings[_i]);
+    ck_assert_int_eq(write_note(&note), TENON_OK);
+    note.outcome = XA_HEURRB;
+    ck_assert_int_eq(write_note(&note), TENON_ESTATE);
+    ck_assert_str_eq(text_at(json_of(tenon(0, "log", "--json")), "notes.0.outcome"), "committed");
+}
+END_TEST
+
 void add_resolve_tests(TCase *tests)
 {
     sample_add_loop(tests, it_never_contradicts_the_log, 0, 2 * LOG_SETTINGS);
     tcase_add_test(tests, what_is_left_of_a_damaged_log_still_binds);
+    tcase_add_loop_test(tests, the_first_of_two_verdicts_stands, 0, LOG_SETTINGS);
     tcase_add_test(tests, a_verdict_is_kept_while_a_resource_is_out_of_reach);
     tcase_add_loop_test(tests, a_lost_log_needs_force_and_leaves_a_note, 0, 2);
     sample_add_loop(tests, damage_is_unfinished_until_it_is_forgotten, 0, LOG_SETTINGS);

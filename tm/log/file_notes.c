@@ -39,7 +39,8 @@ int file_notes_write(struct store *store, struct link *links, const struct note 
                    txid_format(&note->id).text, note->resource);
     if ((result = draft_open(&draft, folder)) == TENON_OK &&
         (result = draft_write_line(&draft, "note", fields)) == TENON_OK) {
-        result = draft_publish(&draft, name_of(note).text, PUBLISH_REPLACE);
+        result = draft_publish(&draft, name_of(note).text,
+                               note_is_verdict(note) ? PUBLISH_IF_ABSENT : PUBLISH_REPLACE);
     }
     draft_close(&draft);
     return result;

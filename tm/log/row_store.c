@@ -243,7 +243,10 @@ static int write_note(struct store *store, struct link *links, const struct note
 
     tenon_sql_status status =
         link_open(link) == XA_OK ? sql_run(link, &insert) : TENON_SQL_DISCONNECTED;
-    return status == TENON_SQL_OK || is_key_taken(status) ? TENON_OK : TENON_ELOG;
+    if (is_key_taken(status)) {
+        return note_is_verdict(note) ? TENON_ESTATE : TENON_OK;
+    }
+    return status == TENON_SQL_OK ? TENON_OK : TENON_ELOG;
 }
 
 static int find_heuristic(struct store *store, struct link *links, const struct txid *id,

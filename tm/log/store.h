@@ -6,6 +6,7 @@
 #define TENON_STORE_H
 
 #include <pthread.h>
+#include <string.h>
 
 #include "tm/resource/link.h"
 #include "xa/xid.h"
@@ -48,6 +49,11 @@ struct note {
 
 /* No resource can have this name. */
 #define NOTE_BY_OPERATOR "@operator"
+
+static inline bool note_is_verdict(const struct note *note)
+{
+    return strcmp(note->resource, NOTE_BY_OPERATOR) == 0;
+}
 
 /* One look at a store by recovery or an operator. It holds locks until `leave`. */
 struct visit {
@@ -100,6 +106,7 @@ struct store_ops {
     void (*drop)(struct store *store, struct link *links, const struct txid *id);
     /* Applies those drops now. NULL if `destroy` can do that without links. */
     void (*flush)(struct store *store, struct link *links);
+    /* An operator's verdict never replaces another: TENON_ESTATE if there is one. */
     int (*write_note)(struct store *store, struct link *links, const struct note *note);
     int (*drop_note)(struct store *store, struct link *links, const struct note *note);
 

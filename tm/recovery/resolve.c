@@ -72,7 +72,7 @@ static int decide_for_lost_log(struct request *request)
     }
     for (size_t i = 0; i < request->survey.note_count; i++) {
         const struct note *note = &request->survey.notes[i];
-        if (txid_equal(&note->id, request->id) && strcmp(note->resource, NOTE_BY_OPERATOR) == 0) {
+        if (txid_equal(&note->id, request->id) && note_is_verdict(note)) {
             return note->outcome == verdict.outcome
                        ? TENON_OK
                        : fail(TENON_ESTATE, "an operator has already decided the other way");
@@ -83,7 +83,11 @@ static int decide_for_lost_log(struct request *request)
                     "its decision cannot be read here. Find out from the data whether any branch "
                     "has committed, then repeat with --force");
     }
-    return store->ops->write_note(store, request->inquiry.links, &verdict);
+    /* Of two operators who have both seen no verdict, only one may act. */
+    int result = store->ops->write_note(store, request->inquiry.links, &verdict);
+    return result == TENON_ESTATE
+               ? fail(result, "another operator has just given a verdict; 'tenon status' shows it")
+               : result;
 }
 
 static int settle(struct request *request)
@@ -144,8 +148,8 @@ static int check_verdict_is_spent(const struct request *request)
     const struct survey *survey = &request->survey;
     bool has_verdict = false;
     for (size_t i = 0; i < survey->note_count; i++) {
-        has_verdict |= txid_equal(&survey->notes[i].id, request->id) &&
-                       strcmp(survey->notes[i].resource, NOTE_BY_OPERATOR) == 0;
+        has_verdict |=
+            txid_equal(&survey->notes[i].id, request->id) && note_is_verdict(&survey->notes[i]);
     }
     for (size_t i = 0; has_verdict && !request->force && i < CONFIG_MAX_RESOURCES; i++) {
         if (survey->unreachable[i] != NULL) {
