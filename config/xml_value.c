@@ -13,16 +13,17 @@ struct unit {
 struct quantity {
     const char *noun;
     const char *form;
-    struct unit units[7]; /* largest first; ends with a NULL suffix */
+    struct unit units[6]; /* largest first; ends with a NULL suffix */
 };
 
 static const struct quantity duration = {
     "duration",
     "a number with ms, s, m, h or d",
-    {{"d", 86400000}, {"h", 3600000}, {"m", 60000}, {"s", 1000}, {"", 1000}, {"ms", 1}}};
+    {{"d", 86400000}, {"h", 3600000}, {"m", 60000}, {"s", 1000}, {"ms", 1}}};
 
-static const struct quantity size = {
-    "size", "a number with K, M or G", {{"G", 1 << 30}, {"M", 1 << 20}, {"K", 1 << 10}, {"", 1}}};
+static const struct quantity size = {"size",
+                                     "a number with K, M or G, or of bytes",
+                                     {{"G", 1 << 30}, {"M", 1 << 20}, {"K", 1 << 10}, {"", 1}}};
 
 static const char *value_of(const xmlAttr *attribute)
 {
@@ -146,8 +147,9 @@ static bool parse_amount(const char *text, const struct quantity *quantity, int6
     while (unit->suffix != NULL && strcmp(unit->suffix, suffix) != 0) {
         unit++;
     }
+    *amount = 0;
     if (point == text || unit->suffix == NULL) {
-        return false;
+        return strcmp(text, "0") == 0; /* the same in any unit */
     }
 
     int64_t fraction = 0;
@@ -190,6 +192,12 @@ static bool read_amount(const struct xml_file *file, const xmlNode *element, con
     }
     *result = (long)amount;
     return true;
+}
+
+int64_t duration_parse(const char *text)
+{
+    int64_t ms;
+    return parse_amount(text, &duration, &ms) ? ms : -1;
 }
 
 bool xml_read_duration(const struct xml_file *file, const xmlNode *element, const char *name,

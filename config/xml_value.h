@@ -3,6 +3,8 @@
 #ifndef TENON_XML_VALUE_H
 #define TENON_XML_VALUE_H
 
+#include <stdint.h>
+
 #include "config/xml_file.h"
 
 /* Removes the white space around the value of every attribute in the file. */
@@ -21,7 +23,10 @@ bool xml_read_string(const struct xml_file *file, const xmlNode *element, const 
 bool xml_read_path(const struct xml_file *file, const xmlNode *element, const char *name,
                    char **path);
 
-/* A number with ms, s, m, h or d; seconds if it has no unit. */
+/* The milliseconds in a number with ms, s, m, h or d, or in a bare 0; -1 for anything else. A bare
+ * 30 could be meant as milliseconds, seconds or days. */
+int64_t duration_parse(const char *text);
+
 bool xml_read_duration(const struct xml_file *file, const xmlNode *element, const char *name,
                        long min_ms, long max_ms, long *ms);
 

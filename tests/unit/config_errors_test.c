@@ -38,6 +38,7 @@ static const struct mistake bodies[] = {
     {"<resource name='1234567890123456789012345678901234567890123456789' driver='xa'/>", 1,
      "a name is 1 to 48"},
     {"<commit retry='5 seconds'/>", 1, "a duration is a number with ms, s, m, h or d"},
+    {"<commit retry='500'/>", 1, "a duration is a number with ms, s, m, h or d"},
     {"<commit retry='-1'/>", 1, "a duration is"},
     {"<commit retry='1,5s'/>", 1, "a duration is"},
     {"<commit retry='5&#10;6'/>", 1, "a duration is"},

@@ -61,7 +61,7 @@ static const struct {
 } drivers[] = {
     {"driver='mariadb' host='a:1,b' port='3306' socket='s' user='u' database='d' password-file='p' "
      "tls='verify' tls-ca='/ca' tls-cert='c' tls-key='k' plugin-dir='x' server-public-key='y' "
-     "connect-timeout='2' read-timeout='1m'",
+     "connect-timeout='2s' read-timeout='1m'",
      "host=a:1,b;port=3306;socket=%1$s/s;user=u;database=d;password-file=%1$s/p;tls=verify;"
      "tls-ca=/ca;tls-cert=%1$s/c;tls-key=%1$s/k;plugin-dir=%1$s/x;server-public-key=%1$s/y;"
      "connect-timeout=2000;read-timeout=60000"},
@@ -146,8 +146,8 @@ struct amount {
 };
 
 static const struct amount durations[] = {
-    {"0", 0},        {"7", 7000},         {"250ms", 250}, {"2 s", 2000},  {"3m", 180000},
-    {"2h", 7200000}, {"24d", 2073600000}, {"1.5s", 1500}, {"0.1m", 6000}, {"0.0001", 1}};
+    {"0", 0},        {"7s", 7000},        {"250ms", 250}, {"2 s", 2000},  {"3m", 180000},
+    {"2h", 7200000}, {"24d", 2073600000}, {"1.5s", 1500}, {"0.1m", 6000}, {"0.0001s", 1}};
 
 START_TEST(duration)
 {

@@ -131,7 +131,7 @@ static const struct {
     bool warns;
 } orders[] = {
     {FLOW(STEP("a", "") STEP("b", "")), true},
-    {FLOW(STEP("a", "") "<await signal='b' timeout='1'/>"), true},
+    {FLOW(STEP("a", "") "<await signal='b' timeout='1s'/>"), true},
     {FLOW("<parallel>" STEP("b", "compensate='do'") STEP("a", "") "</parallel>"), true},
     {FLOW("<parallel>" STEP("b", "compensate='do'") STEP("a", "after='b'") "</parallel>"), false},
     {FLOW(STEP("a", "compensate='do'") STEP("b", "")), false},
