@@ -1,5 +1,5 @@
 add_executable(tenon-cli
-  arguments.c help.c json.c main.c outcome.c output.c section.c text.c client.c
+  arguments.c help.c json.c main.c outcome.c output.c section.c text.c values.c client.c
   checkin.c checkout.c dataset.c edit.c
   survey_json.c survey_text.c
   graph.c run.c runs.c saga.c saga_sections.c

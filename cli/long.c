@@ -7,6 +7,7 @@
 #include "cli/dataset.h"
 #include "cli/output.h"
 #include "cli/saga.h"
+#include "cli/values.h"
 #include "config/suggest.h"
 
 enum {
@@ -18,7 +19,9 @@ enum {
 
 static const struct option options[] = {
     {.name = "--optimistic", .help = "begin: reserve nothing, and check at commit"},
-    {.name = "--expires", .value = "TIME", .help = "begin: roll back after this long, such as 2d"},
+    {.name = "--expires",
+     .value = "DURATION",
+     .help = "begin: roll back after this long, such as 2d"},
     {.name = "--require",
      .value = "TEST",
      .help = "change: only if COLUMN>=N, COLUMN<=N or COLUMN=VALUE holds",
@@ -27,16 +30,21 @@ static const struct option options[] = {
     {.name = "--insert", .help = "change: add the row"},
     {.name = "--delete", .help = "change: delete the row"},
     {.name = "--step", .value = "NAME", .help = "change: take this step once, however often given"},
+    {.name = "--older-than",
+     .value = "DURATION",
+     .help = "purge: all that ended this long ago, such as 30d"},
     {.name = NULL},
 };
 
 static int begin(const struct arguments *arguments, json_t *result)
 {
-    const char *text = arguments_value(arguments, "--expires", 0);
-    int64_t lifetime = text != NULL ? read_age(text) : 0;
+    int64_t lifetime = 0;
     (void)result;
-    if (text != NULL && (lifetime <= 0 || lifetime > LONG_MAX)) {
-        return fail(TENON_EINVAL, "--expires takes a time such as 90s, 4h or 2d, not \"%s\"", text);
+    if (option_duration(arguments, "--expires", &lifetime) != TENON_OK) {
+        return TENON_EINVAL;
+    }
+    if (arguments_have(arguments, "--expires") && (lifetime == 0 || lifetime >= LONG_MAX)) {
+        return fail(TENON_EINVAL, "--expires is out of range; without it, nothing expires");
     }
     return tenon_long_begin(arguments->operands[ID],
                             arguments_have(arguments, "--optimistic") ? TENON_LONG_OPTIMISTIC
@@ -102,6 +110,20 @@ static int read_row(const struct arguments *arguments, json_t *result)
                          arguments->operands[KEY], put_row, result);
 }
 
+static int purge(const struct arguments *arguments, json_t *result)
+{
+    const char *id;
+    int64_t before;
+    int64_t count = 0;
+
+    int code = read_purge(arguments, &id, &before);
+    if (code == TENON_OK) {
+        code = long_purge(id, before, &count);
+        member_set(result, "purged", json_integer(count));
+    }
+    return code;
+}
+
 static const struct verb {
     const char *name;
     const char *operands;
@@ -117,7 +139,7 @@ static const struct verb {
     {"commit", "ID", 2, 2, "", NULL, tenon_long_commit},
     {"rollback", "ID", 2, 2, "", NULL, tenon_long_rollback},
     {"show", "ID", 2, 2, "", NULL, NULL},
-    {"forget", "ID", 2, 2, "", NULL, long_forget},
+    {"purge", "ID | --older-than DURATION", 1, 2, "--older-than", purge, NULL},
     {NULL, NULL, 0, 0, NULL, NULL, NULL},
 };
 
@@ -155,7 +177,7 @@ static enum outcome run(struct client *client, const struct arguments *arguments
     if (code != TENON_OK || (code = saga_connect(client)) != TENON_OK) {
         return outcome_from_core(result, code);
     }
-    const char *id = arguments->operands[ID];
+    const char *id = arguments->operand_count > ID ? arguments->operands[ID] : NULL;
     bool only_shows = verb->run == NULL && verb->run_on_id == NULL;
     if (only_shows) {
         code = long_inspect(id, &record);
@@ -163,7 +185,8 @@ static enum outcome run(struct client *client, const struct arguments *arguments
         code = verb->run != NULL ? verb->run(arguments, result) : verb->run_on_id(id);
     }
     enum outcome outcome = outcome_from_core(result, code);
-    if (outcome <= OUTCOME_REFUSED && (only_shows || long_inspect(id, &record) == TENON_OK)) {
+    if (outcome <= OUTCOME_REFUSED && verb->run != purge &&
+        (only_shows || long_inspect(id, &record) == TENON_OK)) {
         (void)json_object_update_new(result, long_to_json(&record));
     }
     (void)tx_close();
@@ -175,6 +198,7 @@ static void print(const json_t *result)
     json_t *row = json_object_get(result, "row");
     json_int_t steps = json_integer_value(json_object_get(result, "steps"));
     const char *expires = member_text(result, "expires");
+    const json_t *purged = json_object_get(result, "purged");
     const char *column;
     json_t *value;
 
@@ -187,21 +211,25 @@ static void print(const json_t *result)
             member_text(result, "state"), member_text(result, "mode"), (long long)steps,
             steps == 1 ? "" : "s", *expires != '\0' ? ", until " : "", expires);
     }
+    if (purged != NULL) {
+        say("Long transactions purged: %" JSON_INTEGER_FORMAT, json_integer_value(purged));
+    }
 }
 
 const struct command long_command = {
     .name = "long",
-    .synopsis = "begin|change|read|commit|rollback|show|forget ID [DATASET KEY [EDIT]...]",
+    .synopsis = "begin|change|read|commit|rollback|show|purge [ID [DATASET KEY [EDIT]...]]",
     .summary = "rehearse a long transaction step by step, and commit it",
-    .description = "  begin ID                         start one\n"
-                   "  change ID DATASET KEY [EDIT]...  take a step; an EDIT is COLUMN=VALUE,\n"
-                   "                                   COLUMN+=N or COLUMN-=N\n"
-                   "  read ID DATASET KEY              show a row as the transaction sees it\n"
-                   "  commit ID, rollback ID           end it, and release its reservations\n"
-                   "  show ID                          show its state\n"
-                   "  forget ID                        free the id of one that has ended\n\n"
-                   "'tenon status' lists the open ones.\n\n"
-                   "Exit status: 1 if the step or the commit is refused.\n",
+    .description =
+        "  begin ID                         start one\n"
+        "  change ID DATASET KEY [EDIT]...  take a step; an EDIT is COLUMN=VALUE,\n"
+        "                                   COLUMN+=N or COLUMN-=N\n"
+        "  read ID DATASET KEY              show a row as the transaction sees it\n"
+        "  commit ID, rollback ID           end it, and release its reservations\n"
+        "  show ID                          show its state\n"
+        "  purge [ID]                       delete ones that have ended, freeing their ids\n\n"
+        "'tenon status' lists the open ones.\n\n"
+        "Exit status: 1 if the step or the commit is refused.\n",
     .options = options,
     .least_operands = 1,
     .most_operands = SIZE_MAX,

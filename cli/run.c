@@ -3,6 +3,7 @@
 
 #include "cli/saga.h"
 #include "cli/text.h"
+#include "cli/values.h"
 #include "tm/base/report.h"
 
 /* Reads the operands from `first` on, each of which is NAME=VALUE. */
@@ -43,8 +44,10 @@ static enum outcome run_workflow(struct client *client, const struct arguments *
 static int deliver(struct driver *driver, const struct arguments *arguments)
 {
     json_t *values = json_object();
-    int code = read_values(arguments, 2, values);
-    code = code == TENON_OK ? engine_signal(driver, arguments->operands[1], values) : code;
+    int64_t node = ANY_AWAIT;
+    int code = option_number(arguments, "--node", 0, &node);
+    code = code == TENON_OK ? read_values(arguments, 2, values) : code;
+    code = code == TENON_OK ? engine_signal(driver, arguments->operands[1], node, values) : code;
     json_decref(values);
     return code;
 }
@@ -65,7 +68,7 @@ static const struct option options[] = {
 
 const struct command run_command = {
     .name = "run",
-    .synopsis = "WORKFLOW [--id ID] [NAME=VALUE...]",
+    .synopsis = "WORKFLOW [--id ID] [NAME=VALUE]...",
     .summary = "run a workflow until it ends or waits",
     .description =
         "The same id again resumes that run or reports on it; it never runs twice.\n\n" EXIT_STATUS,
@@ -76,11 +79,19 @@ const struct command run_command = {
     .print = saga_print_run,
 };
 
+static const struct option signal_options[] = {
+    {.name = "--node",
+     .value = "NUMBER",
+     .help = "only if the <await> with this node in 'runs show --json' is waiting"},
+    {.name = NULL},
+};
+
 const struct command signal_command = {
     .name = "signal",
-    .synopsis = "ID SIGNAL [NAME=VALUE...]",
+    .synopsis = "ID SIGNAL [--node NUMBER] [NAME=VALUE]...",
     .summary = "deliver a signal, and carry the run on",
     .description = "A signal that comes before the run waits for it is kept.\n\n" EXIT_STATUS,
+    .options = signal_options,
     .least_operands = 2,
     .most_operands = SIZE_MAX,
     .run = run_signal,

@@ -6,50 +6,25 @@
 #include "cli/output.h"
 #include "cli/saga.h"
 #include "cli/text.h"
+#include "cli/values.h"
 #include "config/suggest.h"
 #include "tm/saga/sweep.h"
 #include "tm/saga/view.h"
 
 enum {
-    DEFAULT_LIMIT = 100,
-    MOST_DIGITS = 9
+    DEFAULT_LIMIT = 100
 };
 
 static const struct option options[] = {
     {.name = "--state", .value = "STATE", .help = "list: only runs in this state"},
     {.name = "--workflow", .value = "NAME", .help = "list: only runs of this workflow"},
     {.name = "--after", .value = "ID", .help = "list: start after this id"},
-    {.name = "--limit", .value = "COUNT", .help = "list: at most this many; 100 by default"},
+    {.name = "--limit", .value = "NUMBER", .help = "list: at most this many; 100 by default"},
     {.name = "--older-than",
-     .value = "AGE",
-     .help = "purge: runs that ended this long ago, as 30d"},
+     .value = "DURATION",
+     .help = "purge: all that ended this long ago, such as 30d"},
     {.name = NULL},
 };
-
-/* The number that `text` starts with, or -1. */
-static int64_t read_number(const char *text, const char **rest)
-{
-    size_t length = strspn(text, "0123456789");
-    *rest = text + length;
-    return length > 0 && length <= MOST_DIGITS ? strtoll(text, NULL, 10) : -1;
-}
-
-/* A bare 30, meant as days, must not purge what ended half a minute ago. */
-int64_t read_age(const char *text)
-{
-    static const struct {
-        const char *name;
-        int64_t ms;
-    } units[] = {{"ms", 1}, {"s", 1000}, {"m", 60000}, {"h", 3600000}, {"d", 86400000}};
-    int64_t number = read_number(text, &text);
-
-    for (size_t i = 0; number >= 0 && i < sizeof units / sizeof *units; i++) {
-        if (strcmp(text, units[i].name) == 0) {
-            return number * units[i].ms;
-        }
-    }
-    return number == 0 && *text == '\0' ? 0 : -1;
-}
 
 static int list_rows(struct link *state, const struct arguments *arguments, size_t limit,
                      json_t *result)
@@ -78,13 +53,12 @@ static int list_rows(struct link *state, const struct arguments *arguments, size
 static enum outcome list(struct client *client, const struct arguments *arguments, json_t *result)
 {
     const char *wanted = arguments_value(arguments, "--state", 0);
-    const char *rest = arguments_value(arguments, "--limit", 0);
-    int64_t limit = rest != NULL ? read_number(rest, &rest) : DEFAULT_LIMIT;
+    int64_t limit = DEFAULT_LIMIT;
     tenon_run_state parsed;
     struct link *state;
 
-    if (limit < 1 || (rest != NULL && *rest != '\0')) {
-        return outcome_fail(result, OUTCOME_BAD_INPUT, "--limit takes a number above 0");
+    if (option_number(arguments, "--limit", 1, &limit) != TENON_OK) {
+        return outcome_from_core(result, TENON_EINVAL);
     }
     if (wanted != NULL && !state_parse(wanted, &parsed)) {
         struct suggestion suggestion;
@@ -124,7 +98,8 @@ static int operate(struct driver *driver, const struct arguments *arguments)
     if (strcmp(verb, "cancel") == 0) {
         return engine_cancel(driver);
     }
-    return strcmp(verb, "retry") == 0 ? engine_retry(driver) : engine_skip(driver);
+    return strcmp(verb, "retry") == 0 ? engine_retry(driver)
+                                      : engine_skip(driver, arguments->operands[2]);
 }
 
 /* The operator asked for compensation, or for it to go on, so its end is no failure here. */
@@ -137,24 +112,20 @@ static enum outcome change(struct client *client, const struct arguments *argume
 
 static enum outcome purge(struct client *client, const struct arguments *arguments, json_t *result)
 {
-    const char *id = arguments->operand_count > 1 ? arguments->operands[1] : NULL;
-    const char *text = arguments_value(arguments, "--older-than", 0);
-    int64_t age = text != NULL ? read_age(text) : 0;
+    const char *id;
+    int64_t before;
     int64_t count = 0;
     struct saga *saga;
 
-    if ((id == NULL) == (text == NULL) || age < 0) {
-        return outcome_fail(result, OUTCOME_BAD_INPUT,
-                            "give either a run's id, or --older-than and an age such as 30d");
-    }
-    int code = id != NULL ? engine_check_id(id) : TENON_OK;
+    int code = read_purge(arguments, &id, &before);
+    code = code == TENON_OK && id != NULL ? engine_check_id(id) : code;
     code = code == TENON_OK ? saga_connect(client) : code;
     if (code != TENON_OK) {
         return outcome_from_core(result, code);
     }
     code = saga_of_thread(&saga);
     if (code == TENON_OK) {
-        code = sweep_finished_runs(saga, id, id != NULL ? NEVER : saga_now() - age + 1, &count);
+        code = sweep_finished_runs(saga, id, before, &count);
     }
     enum outcome outcome = outcome_from_core(result, code);
     member_set(result, "purged", json_integer(count));
@@ -164,15 +135,22 @@ static enum outcome purge(struct client *client, const struct arguments *argumen
 
 static const struct {
     const char *name;
-    size_t least_ids, most_ids;
+    const char *operands;
+    size_t least, most; /* of those */
     enum outcome (*run)(struct client *client, const struct arguments *arguments, json_t *result);
-} verbs[] = {{"list", 0, 0, list},    {"show", 1, 1, show},   {"cancel", 1, 1, change},
-             {"retry", 1, 1, change}, {"skip", 1, 1, change}, {"purge", 0, 1, purge}};
+} verbs[] = {
+    {"list", "[--state STATE] [--workflow NAME] [--after ID] [--limit NUMBER]", 0, 0, list},
+    {"show", "ID", 1, 1, show},
+    {"cancel", "ID", 1, 1, change},
+    {"retry", "ID", 1, 1, change},
+    {"skip", "ID STEP ('tenon runs show ID' gives the STEP)", 2, 2, change},
+    {"purge", "ID | --older-than DURATION", 0, 1, purge},
+};
 
 static enum outcome run(struct client *client, const struct arguments *arguments, json_t *result)
 {
     const char *verb = arguments->operand_count > 0 ? arguments->operands[0] : "list";
-    size_t id_count = arguments->operand_count > 1;
+    size_t count = arguments->operand_count > 0 ? arguments->operand_count - 1 : 0;
     struct suggestion suggestion;
     size_t at = 0;
 
@@ -184,9 +162,9 @@ static enum outcome run(struct client *client, const struct arguments *arguments
                                 suggest_text(&suggestion));
         }
     }
-    if (id_count < verbs[at].least_ids || id_count > verbs[at].most_ids) {
-        return outcome_fail(result, OUTCOME_BAD_INPUT, "'tenon runs %s' takes %s id", verb,
-                            id_count > 0 ? "no" : "a run's");
+    if (count < verbs[at].least || count > verbs[at].most) {
+        return outcome_fail(result, OUTCOME_BAD_INPUT, "usage: tenon runs %s %s", verb,
+                            verbs[at].operands);
     }
     /* Above all, a filter that purge ignored would delete too much. */
     for (const struct option *option = options; option->name != NULL; option++) {
@@ -244,19 +222,20 @@ static void print(const json_t *result)
 
 const struct command runs_command = {
     .name = "runs",
-    .synopsis = "[list | show ID | cancel ID | retry ID | skip ID | purge [ID]]",
-    .summary = "list, show, cancel, retry and purge runs of workflows",
+    .synopsis = "[list | show ID | cancel ID | retry ID | skip ID STEP | purge [ID]]",
+    .summary = "list, show, cancel, retry, skip and purge runs of workflows",
     .description =
         "  list    runs in order of id\n"
         "  show    a run's variables and history\n"
         "  cancel  compensates a run that has not completed\n"
         "  retry   tries again now, with a fresh count of attempts\n"
-        "  skip    gives up on the compensation that keeps failing, and goes on\n"
+        "  skip    gives up on STEP's compensation if that is what fails now, and goes on;\n"
+        "          'show' gives the STEP\n"
         "  purge   deletes runs that have ended; their ids can then run again\n\n"
         "Exit status: 1 if it is refused; 3 if the run has not ended after cancel, retry "
         "or skip.\n",
     .options = options,
-    .most_operands = 2,
+    .most_operands = 3,
     .run = run,
     .print = print,
 };

@@ -70,6 +70,7 @@ void saga_print_run(const json_t *result)
     const char *id = member_text(result, "id");
     const char *state = member_text(result, "state");
     const char *detail = member_text(result, "detail");
+    const char *failing = member_text(result, "failing");
     if (*state != '\0') {
         say("Run %s: %s%s%s", id, state, *detail != '\0' ? "; " : "", detail);
     } else if (*id != '\0') {
@@ -77,10 +78,11 @@ void saga_print_run(const json_t *result)
     }
     if (strcmp(state, state_name(TENON_RUN_NEEDS_ATTENTION)) == 0) {
         say("Remove the cause and use 'tenon runs retry %s', or do its work by hand and use "
-            "'tenon runs skip %s'.",
-            id, id);
+            "'tenon runs skip %s %s'.",
+            id, id, failing);
     } else if (*member_text(result, "due") != '\0') {
-        say("It is due again at %s.", member_text(result, "due"));
+        say("%s is due again at %s.", *failing != '\0' ? failing : "It",
+            member_text(result, "due"));
     }
 }
 

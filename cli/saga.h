@@ -28,9 +28,6 @@ int saga_look(struct client *client, struct link **state);
 int saga_read(struct client *client, struct catalog *catalog, const char *id,
               struct journal *journal);
 
-/* runs.c: milliseconds from a time such as 30d; negative if it is none. */
-int64_t read_age(const char *text);
-
 /* saga_sections.c */
 
 enum outcome init_sagas(struct client *client, const struct arguments *arguments, json_t *result);

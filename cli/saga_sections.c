@@ -205,6 +205,6 @@ void status_sagas_print(const json_t *result)
         say("There are %" JSON_INTEGER_FORMAT " more; see 'tenon runs list'.", unshown);
     }
     if (json_integer_value(json_object_get(counts, state_name(TENON_RUN_NEEDS_ATTENTION))) > 0) {
-        say("For a run that needs attention, see 'tenon runs --help' on retry and skip.");
+        say("For a run that needs attention, 'tenon runs show ID' says what to do.");
     }
 }

@@ -27,15 +27,32 @@ static void add_operands(const struct request *request, const char *verb, json_t
     add_word(words, string_of(request_text(request, "id")));
 }
 
+static unsigned phrase_skip(const struct request *request, json_t *words, json_t *result)
+{
+    if (request_text(request, "step") == NULL) {
+        return route_fail(result, MHD_HTTP_BAD_REQUEST,
+                          "name what to skip as \"step\"; it is the run's \"failing\"");
+    }
+    add_operands(request, "skip", words);
+    add_word(words, string_of(request_text(request, "step")));
+    return MHD_HTTP_OK;
+}
+
 static unsigned phrase_signal(const struct request *request, json_t *words, json_t *result)
 {
     json_t *values = json_object_get(request->input, "values");
+    const json_t *node = json_object_get(request->input, "node");
     const char *name;
     json_t *value;
 
-    if (request_text(request, "signal") == NULL || (values != NULL && !json_is_object(values))) {
+    if (request_text(request, "signal") == NULL || (values != NULL && !json_is_object(values)) ||
+        (node != NULL && !json_is_integer(node))) {
         return route_fail(result, MHD_HTTP_BAD_REQUEST,
-                          "give the name as \"signal\", and any \"values\" as an object");
+                          "give the name as \"signal\", any \"values\" as an object, and any "
+                          "\"node\" as a number");
+    }
+    if (node != NULL) {
+        add_word(words, string_format("--node=%" JSON_INTEGER_FORMAT, json_integer_value(node)));
     }
     add_operands(request, NULL, words);
     add_word(words, string_of(request_text(request, "signal")));
@@ -75,14 +92,14 @@ static const struct action {
     const struct command *command;
     const char *verb; /* or else: */
     phrasing *phrase;
-    const char *more_parameters[2];
+    const char *more_parameters[3];
 } actions[] = {
-    {"retry", &runs_command, "retry", NULL, {NULL, NULL}},
-    {"cancel", &runs_command, "cancel", NULL, {NULL, NULL}},
-    {"skip", &runs_command, "skip", NULL, {NULL, NULL}},
-    {"signal", &signal_command, NULL, phrase_signal, {"signal", "values"}},
+    {"retry", &runs_command, "retry", NULL, {NULL}},
+    {"cancel", &runs_command, "cancel", NULL, {NULL}},
+    {"skip", &runs_command, NULL, phrase_skip, {"step"}},
+    {"signal", &signal_command, NULL, phrase_signal, {"signal", "values", "node"}},
     {"resolve", &resolve_command, NULL, phrase_resolve, {"verdict", "force"}},
-    {"rollback-long", &long_command, "rollback", NULL, {NULL, NULL}},
+    {"rollback-long", &long_command, "rollback", NULL, {NULL}},
 };
 
 static const struct action *find_action(const struct request *request, json_t *result)
@@ -105,8 +122,8 @@ static const struct action *find_action(const struct request *request, json_t *r
 static unsigned phrase(const struct action *action, const struct request *request, json_t *words,
                        json_t *result)
 {
-    const char *const names[] = {
-        "action", "id", "reason", action->more_parameters[0], action->more_parameters[1], NULL};
+    const char *const *more = action->more_parameters;
+    const char *const names[] = {"action", "id", "reason", more[0], more[1], more[2], NULL};
     const char *reason = member_text(request->input, "reason");
 
     unsigned status = request_check_names(request, names, result);

@@ -165,8 +165,9 @@ const struct command serve_command = {
         "Runs until SIGTERM or SIGINT. It serves the console at /, JSON under /api and\n"
         "Prometheus's metrics at /metrics. All data needs the bearer token in TENON_TOKEN;\n"
         "if that is not set, one is made and printed. Several may run at once.\n\n"
-        "Exit status: 2 if it cannot start, 3 if it had to leave work to recovery when it\n"
-        "stopped, else 0.\n",
+        "A database that is down does not stop it, even at the start.\n\n"
+        "Exit status: 2 if its options, address or configuration cannot work; 3 if the system\n"
+        "keeps it from starting, or it had to leave work to recovery when it stopped; else 0.\n",
     .options = options,
     .run = run,
 };

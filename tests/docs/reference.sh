@@ -84,7 +84,7 @@ check_completion_of_operands() {
     completes_to 'status' --config long sta
     completes_to 'status' --config = long --json sta
     completes_to 'cancel list purge retry show skip' runs ''
-    completes_to 'begin change commit forget read rollback show' long --expires 2d ''
+    completes_to 'begin change commit purge read rollback show' long --expires 2d ''
     completes_to '' long begin ''
     completes_to '' runs --limit ''
     completes_to '' nonsense ''
@@ -120,6 +120,19 @@ check_functions() {
     done <"$work/pages"
 }
 
+# The installed manual has the README, docs, examples and two files of packaging beside it.
+check_links() {
+    local links link
+    mapfile -t links < <(cd "$source_dir" && grep -oE '\]\([^)#:]+[)#]' README.md docs/*.md |
+        sed -E 's|^(docs/)?[^:]*:\]\((.*).$|\1\2|' | xargs realpath -m --relative-to=.)
+    at_least 100 links "${links[@]}"
+    for link in "${links[@]}"; do
+        [[ -e $source_dir/$link && $link != */demo.sh && $link != */CMakeLists.txt &&
+            $link =~ ^(README.md|docs/|examples/|packaging/tenon(.service|-alerts.yml)) ]] ||
+            complain "the manual links to $link, which is not installed with it"
+    done
+}
+
 # shellcheck source=packaging/completion.bash
 source "$source_dir/packaging/completion.bash"
 [[ -d $MANPATH ]] || complain 'the build has no man pages; install scdoc'
@@ -129,4 +142,5 @@ check_completion_of_operands
 check_schema tenon.xsd tenon.xml.5
 check_schema workflows.xsd tenon-workflows.5
 check_functions
+check_links
 ((failures == 0))

@@ -1,5 +1,6 @@
-tenon_test(compatibility LABELS integration LIBRARIES tenon_test_support scripted_rm
-           SOURCES integration/compatibility_newer.c integration/compatibility_older.c
+tenon_test(compatibility LABELS integration LIBRARIES tenon_test_serve scripted_rm
+           SOURCES integration/compatibility_console.c
+                   integration/compatibility_newer.c integration/compatibility_older.c
                    integration/compatibility_site.c integration/compatibility_writer.c)
 target_compile_definitions(test_compatibility PRIVATE
                            FIXTURES="${CMAKE_CURRENT_SOURCE_DIR}/fixtures")

@@ -54,6 +54,10 @@ char *read_whole(const struct path *file, size_t *size);
 
 long balance_of(int account);
 
+/* compatibility_console.c */
+void leave_actions(void);
+void assert_actions_are_kept(void);
+
 void add_newer_formats_case(Suite *suite);
 
 #define assert_ok(call) ck_assert_msg((call) == TENON_OK, "%s: %s", #call, tenon_last_error())

@@ -83,6 +83,18 @@ static void assert_checkin_ends(void)
     ck_assert_int_eq(balance_of(5), 75);
 }
 
+static void assert_interrupted_checkin_is_undone(void)
+{
+    tenon_checkout *checkout;
+    ck_assert_int_eq(balance_of(7), 70);
+    server_sql(site.bank, "UPDATE account SET balance = 0 WHERE id = 8");
+    assert_ok(tenon_checkout_load(&checkout, path_join(&site.folder, "interrupted.xml").text));
+    ck_assert_int_eq(tenon_checkin(checkout, NULL, NULL, NULL), TENON_ECONFLICT);
+    ck_assert_str_eq(tenon_checkin_report(checkout, 1)->state, "compensated");
+    tenon_checkout_free(checkout);
+    ck_assert_int_eq(balance_of(7), 100);
+}
+
 static void assert_site_goes_on(const struct path *set, enum site_kind kind)
 {
     site_restore(set, kind);
@@ -93,7 +105,9 @@ static void assert_site_goes_on(const struct path *set, enum site_kind kind)
     assert_runs_end();
     assert_long_transaction_commits();
     assert_checkin_ends();
+    assert_interrupted_checkin_is_undone();
     assert_ok(tx_close());
+    assert_actions_are_kept();
 }
 
 START_TEST(stored_work_is_finished)
@@ -137,6 +151,12 @@ START_TEST(the_newest_set_has_the_present_tables)
                   "the tables have changed; add fixtures, as tests/fixtures/README.md says");
     free(present);
     free(stored);
+    ck_assert_msg(
+        server_number(site.bank,
+                      "SELECT COUNT(*) FROM pg_tables WHERE schemaname = 'public' AND "
+                      "query_to_xml(format('TABLE %%I', tablename), true, true, '')::text "
+                      "= ''") == 0,
+        "a table is empty, and so proves nothing; fill it in compatibility_writer.c");
 }
 END_TEST
 

@@ -69,6 +69,31 @@ static void leave_half_a_checkin(void)
     tenon_checkout_free(checkout);
 }
 
+static void die_at_the_second_row(void *context, size_t rows_done, size_t row_count)
+{
+    (void)context;
+    if (rows_done == row_count) {
+        _exit(EXIT_SUCCESS);
+    }
+}
+
+/* The first unit has committed, and how to undo it is stored. */
+static void die_in_a_compensated_checkin(void)
+{
+    const tenon_edit edit = withdrawal("30");
+    tenon_checkout *checkout;
+    assert_ok(tx_open());
+    assert_ok(tenon_checkout_new(&checkout));
+    assert_ok(tenon_checkout_keys(checkout, "accounts", (const char *[]){"7", "8", NULL}));
+    assert_ok(tenon_checkout_set_kind(checkout, TENON_COMPENSATED));
+    assert_ok(tenon_checkout_add_unit(checkout, "first", NULL, TENON_ATOMIC, 1, NULL));
+    assert_ok(tenon_checkout_add_unit(checkout, "second", NULL, TENON_ATOMIC, 1, NULL));
+    assert_ok(tenon_checkout_edit(checkout, "first", "accounts", "7", TENON_UPDATE, &edit, 1));
+    assert_ok(tenon_checkout_edit(checkout, "second", "accounts", "8", TENON_UPDATE, &edit, 1));
+    assert_ok(tenon_checkout_save(checkout, path_join(&site.folder, "interrupted.xml").text));
+    (void)tenon_checkin(checkout, NULL, die_at_the_second_row, NULL);
+}
+
 static TXINFO begin_on_both(void)
 {
     TXINFO info;
@@ -101,17 +126,23 @@ static void leave_transactions(void)
                         undecided.xid.data);
 }
 
-static void live_and_die(void)
+static void die_with_work_unfinished(void)
+{
+    assert_ok(tx_open());
+    leave_runs_and_long_transaction();
+    leave_half_a_checkin();
+    leave_transactions();
+    _exit(EXIT_SUCCESS);
+}
+
+static void live_and_die(void (*life)(void))
 {
     int status;
     pid_t child = fork();
     ck_assert_int_ge(child, 0);
     if (child == 0) {
-        assert_ok(tx_open());
-        leave_runs_and_long_transaction();
-        leave_half_a_checkin();
-        leave_transactions();
-        _exit(EXIT_SUCCESS);
+        life();
+        _exit(EXIT_FAILURE);
     }
     ck_assert_int_eq(waitpid(child, &status, 0), child);
     ck_assert_int_eq(status, 0);
@@ -207,11 +238,13 @@ void site_write(const struct path *set, enum site_kind kind)
         site.bank,
         "CREATE TABLE account (id INT PRIMARY KEY, balance INT NOT NULL, owner VARCHAR(20)); "
         "INSERT INTO account (id, balance) "
-        "VALUES (1, 100), (2, 100), (3, 100), (4, 100), (5, 100), (6, 100)");
+        "VALUES (1, 100), (2, 100), (3, 100), (4, 100), (5, 100), (6, 100), (7, 100), (8, 100)");
     (void)scratch_write(&site.folder, "workflows.xml", "%s", definitions);
     struct path config = site_configure(true, false);
     (void)command_expect(0, command_tenon(&config, "init", NULL));
+    leave_actions();
     (void)site_configure(true, true);
-    live_and_die();
+    live_and_die(die_in_a_compensated_checkin);
+    live_and_die(die_with_work_unfinished);
     store(set);
 }

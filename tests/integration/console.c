@@ -150,10 +150,10 @@ static void steer_runs(void)
     browser_open("/#run?id=trip%2F2039");
     browser_await("//h1" HAS("2039"));
     browser_click(BUTTON("Skip"));
-    tenon(0, "runs", "skip", "trip/2039");
+    tenon(0, "runs", "skip", "trip/2039", "seat");
     browser_type("//dialog//input[@name = 'reason']", "a colleague was quicker");
     browser_click("//dialog//button[not(@type)]");
-    browser_await("//dialog//p" HAS("may have moved on"));
+    browser_await("//dialog//p" HAS("nothing was skipped"));
     browser_click(BUTTON("Back"));
     browser_await_none("//dialog");
 
@@ -183,7 +183,8 @@ static void read_the_record(void)
     browser_click(LINK("Actions"));
     assert_markup_is_text(ROW("resolve commit") HAS("127.0.0.1:") HAS(MARKUP) HAS("done"));
     browser_await(ROW("resolve rollback") HAS("refused"));
-    browser_await("//tbody[count(tr) = 9]");
+    browser_await(ROW("skip seat") HAS("trip/2039") HAS("refused"));
+    browser_await("//tbody[count(tr) = 10]");
     browser_photograph("actions");
 }
 

@@ -181,7 +181,7 @@ static int pay_interest(const char *dataset)
     char *balance;
     char interest[24];
     assert_ok(tx_begin());
-    int code = tenon_row_read(dataset, "10", "balance", &balance);
+    int code = tenon_row_read(dataset, "10", "balance", &balance, NULL);
     if (code == TENON_OK) {
         (void)snprintf(interest, sizeof interest, "%ld", strtol(balance, NULL, 10) / 10);
         assert_ok(add(dataset, "10", interest));

@@ -34,12 +34,65 @@ START_TEST(each_step_can_come_from_another_process)
     }
     assert_contains(rig_tenon(1, "long", "commit", "L2")->err, "has expired");
     assert_refused("UPDATE account SET owner = 'Xyz'", "L1");
-    rig_tenon(1, "long", "forget", "L1");
+    rig_tenon(1, "long", "purge", "L1");
     assert_contains(rig_tenon(0, "long", "commit", "L1")->out, "committed");
-    rig_tenon(0, "long", "forget", "L1");
+    rig_tenon(0, "long", "purge", "L1");
     rig_tenon(2, "long", "show", "L1");
     rig_tenon(0, "status");
     ck_assert_int_eq(balance_of(10), 4600);
+}
+END_TEST
+
+START_TEST(purging_goes_by_the_time_of_the_end)
+{
+    tenon_long_state state;
+    rig.log = "<log resource='bank'/>";
+    rig_open(SERVER_POSTGRESQL);
+    assert_begins("open");
+    assert_begins("just-ended");
+    server_sql(rig.bank, "UPDATE tenon_long SET started = 1, updated = 1; INSERT INTO tenon_long "
+                         "SELECT 'old' || n, 'reserving', 'committed', 1, 0, 0, 1 "
+                         "FROM generate_series(1, 101) n");
+    assert_ok(tenon_long_commit("just-ended"));
+
+    assert_contains(rig_tenon(2, "long", "purge")->err, "give either");
+    assert_contains(rig_tenon(2, "long", "purge", "old1", "--older-than", "1d")->err,
+                    "give either");
+    assert_contains(rig_tenon(2, "long", "purge", "--older-than", "30")->err, "such as 30d");
+    assert_contains(rig_tenon(2, "long", "begin", "L", "--expires", "30")->err, "such as 30d");
+    assert_contains(rig_tenon(0, "long", "purge", "--older-than", "1d")->out, "purged: 101");
+    assert_contains(rig_tenon(0, "long", "purge", "--older-than", "0", "--json")->out,
+                    "\"purged\": 1,");
+    assert_ok(tenon_long_get_state("open", &state));
+    ck_assert_int_eq(state, TENON_LONG_OPEN);
+    assert_code(tenon_long_get_state("just-ended", &state), TENON_EINVAL);
+    ck_assert_int_eq(state, TENON_LONG_UNKNOWN);
+}
+END_TEST
+
+START_TEST(both_reads_give_the_length_and_never_cut_a_value)
+{
+    char *value;
+    size_t length;
+    rig_open(SERVER_MARIADB);
+    server_sql(rig.bank, "UPDATE account SET owner = 'a\\0b' WHERE id = 10");
+    assert_begins("L");
+    assert_code(step_require("L", "10", "balance", TENON_AT_MOST + 1, "1"), TENON_EINVAL);
+    assert_ok(tenon_long_read("L", "accounts", "10", "owner", &value, &length));
+    ck_assert(length == 3 && memcmp(value, "a\0b", 4) == 0);
+    free(value);
+    assert_code(tenon_long_read("L", "accounts", "10", "owner", &value, NULL), TENON_ELIMIT);
+    ck_assert_ptr_null(value);
+
+    assert_ok(tx_begin());
+    assert_code(tenon_row_read("accounts", "30", "owner", &value, &length), TENON_ECONFLICT);
+    ck_assert(value == NULL && length == 0);
+    assert_ok(tenon_row_read("accounts", "10", "owner", &value, &length));
+    ck_assert(length == 3 && memcmp(value, "a\0b", 4) == 0);
+    free(value);
+    assert_code(tenon_row_read("accounts", "10", "owner", &value, NULL), TENON_ELIMIT);
+    ck_assert_ptr_null(value);
+    assert_ok(tx_rollback());
 }
 END_TEST
 
@@ -153,6 +206,8 @@ END_TEST
 void add_command_tests(TCase *tests)
 {
     tcase_add_test(tests, each_step_can_come_from_another_process);
+    tcase_add_test(tests, purging_goes_by_the_time_of_the_end);
+    tcase_add_test(tests, both_reads_give_the_length_and_never_cut_a_value);
     tcase_add_test(tests, a_limit_is_a_refusal_in_other_commands_too);
     tcase_add_test(tests, a_group_is_rolled_back_or_undone_with_its_run);
     sample_add_loop(tests, the_example_freezes_funds, 0, BOTH_SERVERS);

@@ -90,9 +90,10 @@ START_TEST(the_transaction_of_an_unfinished_run_keeps_what_the_run_needs)
     (void)snprintf(id, sizeof id, "%.22s", listed - strlen("eu/"));
     rig_tenon(0, "long", "commit", id);
     ck_assert_int_eq(balance_of(10), 4600);
-    assert_contains(rig_tenon(1, "long", "forget", id)->err, "run 'eu/T1'");
+    assert_contains(rig_tenon(1, "long", "purge", id)->err, "run 'eu/T1'");
+    assert_contains(rig_tenon(0, "long", "purge", "--older-than", "0")->out, "purged: 0");
     rig_tenon(0, "runs", "cancel", "eu/T1");
-    rig_tenon(0, "long", "forget", id);
+    rig_tenon(0, "long", "purge", id);
     ck_assert_int_eq(balance_of(10), 5000);
 }
 END_TEST

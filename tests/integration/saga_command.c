@@ -27,7 +27,7 @@ START_TEST(a_run_is_started_shown_signalled_and_purged)
     assert_contains(tenon(0, "runs", "--state", "completed", "--workflow", "w")->out, "completed");
     assert_contains(tenon(2, "runs", "purge", "--older-than", "30")->err, "such as 30d");
     assert_contains(tenon(0, "runs", "purge", "--older-than", "86400000ms")->out, "purged: 0");
-    assert_contains(tenon(0, "runs", "purge", "--older-than", "1d")->out, "purged: 0");
+    assert_contains(tenon(0, "runs", "purge", "--older-than", "1.5d")->out, "purged: 0");
     assert_contains(tenon(0, "runs", "purge", "--older-than", "0")->out, "purged: 1");
     assert_contains(tenon(0, "runs")->out, "No runs");
 }
@@ -50,10 +50,12 @@ START_TEST(mistakes_are_named)
 }
 END_TEST
 
-#define NEEDS_OPEN_GATE(attributes)                                                  \
-    "<action name='picky' resource='a' " attributes ">"                              \
-    "<sql rows='1'>UPDATE gate SET passes = 2 WHERE passes = 1</sql></action>" FLOW( \
-        "", STEP("1", "") STEP_OF("2", "action='do' compensate='picky'", "") FAILING("3", ""))
+#define PICKY(attributes)                               \
+    "<action name='picky' resource='a' " attributes ">" \
+    "<sql rows='1'>UPDATE gate SET passes = 2 WHERE passes = 1</sql></action>"
+#define PICKY_STEP(mark) STEP_OF(mark, "action='do' compensate='picky'", "")
+#define NEEDS_OPEN_GATE(attributes) \
+    PICKY(attributes) FLOW("", STEP("1", "") PICKY_STEP("2") FAILING("3", ""))
 
 static int count_of(const char *text, const char *part)
 {
@@ -86,10 +88,49 @@ START_TEST(a_hopeless_compensation_needs_attention)
     ck_assert_int_eq(count_of(tenon(0, "runs", "show", "R")->out, "retrying"), 2);
     assert_contains(tenon(3, "runs", "retry", "R")->out, "needs-attention");
     ck_assert_str_eq(trail(maria, "R"), "T1 T2");
-    tenon(0, "runs", "skip", "R");
-    tenon(1, "runs", "skip", "R");
+    assert_contains(tenon(0, "runs", "show", "R")->out, "'tenon runs skip R 2'");
+    assert_contains(tenon(2, "runs", "skip", "R")->err, "usage: tenon runs skip ID STEP");
+    tenon(0, "runs", "skip", "R", "2");
+    assert_contains(tenon(1, "runs", "skip", "R", "2")->err, "no failing compensation");
     ck_assert_str_eq(trail(maria, "R"), "T1 T2 C1");
     tenon(0, "status");
+}
+END_TEST
+
+#define COUNT_TO_TWO                     \
+    "<action name='count' resource='a'>" \
+    "<sql>SELECT MIN(seq) AS n FROM seq_1_to_2 WHERE seq > :k</sql></action>"
+#define THREE_CHUNKS \
+    "<batch name='b' action='count' compensate='picky' cursor='k' start='0' next='n'/>"
+#define AWAIT_GO(name) "<await name='" name "' signal='go'/>"
+
+START_TEST(a_repeated_skip_spares_the_next_compensation)
+{
+    configure(STORE_EMBEDDED,
+              COUNT_TO_TWO PICKY("attempts='1'")
+                  FLOW("", PICKY_STEP("1") THREE_CHUNKS PICKY_STEP("2") FAILING("3", "")));
+    assert_contains(tenon(3, "run", "w", "--id", "R", "--json")->out, "\"failing\": \"2\"");
+    assert_contains(tenon(1, "runs", "skip", "R", "1")->err, "is \"2\", not \"1\"");
+    assert_contains(tenon(3, "runs", "skip", "R", "2")->out, "'tenon runs skip R b@3'");
+    assert_contains(tenon(1, "runs", "skip", "R", "2")->err, "nothing was skipped");
+    tenon(1, "runs", "skip", "R", "b");
+    tenon(3, "runs", "skip", "R", "b@3");
+    assert_contains(tenon(1, "runs", "skip", "R", "b@3")->err, "is \"b@2\"");
+    ck_assert_int_eq(count_of(tenon(0, "runs", "show", "R")->out, "waived"), 2);
+}
+END_TEST
+
+START_TEST(a_signal_for_one_await_never_reaches_the_next)
+{
+    configure(STORE_EMBEDDED, FLOW("", AWAIT_GO("a") STEP("1", "") AWAIT_GO("b") STEP("2", "")));
+    tenon(3, "run", "w", "--id", "R");
+    tenon(1, "signal", "R", "go", "--node", "3");
+    tenon(2, "signal", "R", "go", "--node", "first");
+    tenon(3, "signal", "R", "go", "--node", "1");
+    assert_contains(tenon(1, "signal", "R", "go", "--node", "1")->err, "nothing was delivered");
+    ck_assert_str_eq(trail(maria, "R"), "T1");
+    tenon(0, "signal", "R", "go", "--node", "3");
+    ck_assert_str_eq(trail(maria, "R"), "T1 T2");
 }
 END_TEST
 
@@ -203,6 +244,8 @@ void add_command_tests(TCase *tests)
     tcase_add_test(tests, a_graph_is_whole);
     tcase_add_test(tests, a_pause_survives_restarts);
     tcase_add_test(tests, a_hopeless_compensation_needs_attention);
+    tcase_add_test(tests, a_repeated_skip_spares_the_next_compensation);
+    tcase_add_test(tests, a_signal_for_one_await_never_reaches_the_next);
     tcase_add_test(tests, the_interest_example_pays_once_despite_a_crash);
     tcase_add_test(tests, an_sqlite_resource_has_to_hold_the_state);
 }

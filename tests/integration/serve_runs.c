@@ -52,7 +52,9 @@ START_TEST(actions_take_effect_and_are_recorded)
     ck_assert_str_eq(string_at(run, "graph.children.1.children.2.kind"), "alternatives");
     ck_assert(json_equal(json_at(run, "graph.children.1.children.1.after.0"),
                          json_at(run, "graph.children.1.children.0.node")));
-    run = api_act(200, "{'action': 'signal', 'id': '--a/b+c', 'signal': 'approved', "
+    api_act(409,
+            "{'action': 'signal', 'id': 'T2', 'signal': 'approved', 'node': 1, 'reason': 'x'}");
+    run = api_act(200, "{'action': 'signal', 'id': '--a/b+c', 'signal': 'approved', 'node': 8, "
                        "'values': {'by': 'x=y'}, 'reason': 'Zoë said so'}");
     ck_assert_str_eq(string_at(run, "state"), "completed");
     ck_assert_str_eq(string_at(run, "variables.by"), "x=y");
@@ -60,8 +62,11 @@ START_TEST(actions_take_effect_and_are_recorded)
 
     run = api_act(200, "{'action': 'cancel', 'id': 'T2', 'reason': 'ill'}");
     ck_assert_str_eq(string_at(run, "state"), "needs-attention");
+    ck_assert_str_eq(string_at(run, "failing"), "seat");
     metric_await("tenon_runs{state=\"needs-attention\"}", 2);
-    api_act(200, "{'action': 'skip', 'id': 'T3', 'reason': 'by hand'}");
+    api_act(400, "{'action': 'skip', 'id': 'T3', 'reason': 'no step'}");
+    api_act(409, "{'action': 'skip', 'id': 'T3', 'step': 'room', 'reason': 'out of date'}");
+    api_act(200, "{'action': 'skip', 'id': 'T3', 'step': 'seat', 'reason': 'by hand'}");
     rig_allow_refunds();
     api_act(200, "{'action': 'retry', 'id': 'T2', 'reason': 'mended'}");
     ck_assert_int_eq(rig_bookings("T2"), 0);
@@ -73,14 +78,14 @@ START_TEST(actions_take_effect_and_are_recorded)
     service_stop();
     service_start();
     json_t *record = json_at(api_get(200, "/api/actions"), "actions");
-    ck_assert_uint_eq(json_array_size(record), 5);
+    ck_assert_uint_eq(json_array_size(record), 7);
     ck_assert_str_eq(string_at(record, "0.action"), "retry");
     ck_assert_str_eq(string_at(record, "0.detail"), "compensated");
-    ck_assert_str_eq(string_at(record, "3.outcome"), "refused");
-    ck_assert_str_eq(string_at(record, "4.outcome"), "done");
-    ck_assert_str_eq(string_at(record, "4.reason"), "Zoë said so");
-    assert_contains(string_at(record, "4.from"), "127.0.0.1:");
-    assert_contains(string_at(record, "4.time"), "Z");
+    ck_assert_str_eq(string_at(record, "4.outcome"), "refused");
+    ck_assert_str_eq(string_at(record, "5.outcome"), "done");
+    ck_assert_str_eq(string_at(record, "5.reason"), "Zoë said so");
+    assert_contains(string_at(record, "5.from"), "127.0.0.1:");
+    assert_contains(string_at(record, "5.time"), "Z");
 
     server_sql(database, "CREATE TRIGGER full BEFORE INSERT ON tenon_action "
                          "BEGIN SELECT RAISE(ABORT, 'no room'); END");

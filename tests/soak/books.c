@@ -8,7 +8,6 @@
 #include "tests/support/coordinator.h"
 #include "tests/support/wait.h"
 #include "tm/base/platform.h"
-#include "tm/datasets/long.h"
 
 struct duration {
     char text[16];
@@ -105,40 +104,22 @@ void books_await_settled(void)
     await_no_rows(state, "SELECT id, branch, outcome FROM tenon_note");
 }
 
-/* The command would need a process for each. */
-static int forget_long_transactions(long unused)
+/* On a busy machine recovery may take the command for dead, so it is repeated until it has worked.
+ */
+static void purge_table(const char *command, const char *table)
 {
-    (void)unused;
-    struct observer *observer = observer_open(books_state_store());
-    observer_sql(observer, "SELECT id FROM tenon_long");
-    char *ids = strdup(observer_text(observer));
-    ck_assert_ptr_nonnull(ids);
-    observer_close(observer);
-
-    int result = tx_open();
-    char *rest = NULL;
-    for (char *id = strtok_r(ids, "\n", &rest); id != NULL && result == TX_OK;
-         id = strtok_r(NULL, "\n", &rest)) {
-        (void)long_forget(id);
+    for (long started = now_ms();
+         server_number(books_state_store(), "SELECT COUNT(*) FROM %s", table) > 0;) {
+        const struct command_result *purge =
+            command_tenon(&bank.config, command, "purge", "--older-than", "0s", NULL);
+        keep_waiting(started, purge->status != 0 ? purge->err : "the records to be purged");
     }
-    free(ids);
-    return result == TX_OK ? tx_close() : result;
 }
 
-/* On a busy machine recovery may take these for dead too, so each is repeated until it has worked.
- */
 void books_purge(void)
 {
-    const struct server *state = books_state_store();
-    for (long started = now_ms(); server_number(state, "SELECT COUNT(*) FROM tenon_run") > 0;) {
-        const struct command_result *purge =
-            command_tenon(&bank.config, "runs", "purge", "--older-than", "0s", NULL);
-        keep_waiting(started, purge->status != 0 ? purge->err : "the runs to be purged");
-    }
-    for (long started = now_ms(); server_number(state, "SELECT COUNT(*) FROM tenon_long") > 0;) {
-        keep_waiting(started, "the long transactions to be forgotten");
-        (void)coordinator_finish(coordinator_start(forget_long_transactions, 0));
-    }
+    purge_table("runs", "tenon_run");
+    purge_table("long", "tenon_long");
 }
 
 static int64_t (*true_wall_us)(void);

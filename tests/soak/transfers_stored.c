@@ -138,6 +138,7 @@ void transfer_long(struct transfer *transfer, struct dice *dice)
     transfer->may_commit = has_steps && roll(dice, 6) != 0;
     transfer->answer = end(transfer, mode);
     if (transfer->answer != ANSWER_NONE) {
-        (void)long_forget(id.text);
+        int64_t count;
+        (void)long_purge(id.text, INT64_MAX, &count);
     }
 }

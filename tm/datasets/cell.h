@@ -63,6 +63,23 @@ int cell_check_number(const struct field *field, const char *number);
 int cell_from_server(struct arena *arena, const struct field *field, struct cell given,
                      struct cell *cell);
 
+/* Gives an application a value that it has asked for, with its length unless that is NULL. A value
+ * that holds a NUL would then look shorter than it is, and is refused with TENON_ELIMIT. The
+ * outputs are set only on success. cell_give makes a copy, for the application to free. */
+int cell_lend(struct cell cell, const char *column, const char **value, size_t *length);
+int cell_give(struct cell cell, const char *column, char **value, size_t *length);
+
+/* What the outputs of such a call hold after a failure. Either may be NULL. */
+static inline void cell_give_nothing(const char **value, size_t *length)
+{
+    if (value != NULL) {
+        *value = NULL;
+    }
+    if (length != NULL) {
+        *length = 0;
+    }
+}
+
 /* The length of the valid UTF-8 character at `text`, or 0. */
 size_t character_length(const char *text, size_t left);
 

@@ -80,6 +80,7 @@ int tenon_checkout_get(tenon_checkout *checkout, const char *dataset, const char
     struct checkout_key *entry;
     size_t index;
 
+    cell_give_nothing(value, length);
     if (table == NULL) {
         return TENON_EINVAL;
     }
@@ -95,11 +96,7 @@ int tenon_checkout_get(tenon_checkout *checkout, const char *dataset, const char
         return refuse_absent(table, key);
     }
     struct cell cell = value_in(&row->change, index);
-    *value = cell.text;
-    if (length != NULL) {
-        *length = cell.length;
-    }
-    return cell.is_given ? TENON_OK
+    return cell.is_given ? cell_lend(cell, column, value, length)
                          : fail(TENON_ESTATE, "column %s will get its default at check-in", column);
 }
 

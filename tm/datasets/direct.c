@@ -1,5 +1,4 @@
 /* The C calls on single rows, in the thread's transaction. */
-#include <stdlib.h>
 #include <string.h>
 
 #include "tm/commit/context.h"
@@ -17,8 +16,9 @@ struct request {
     tenon_row_op op;
     const tenon_edit *edits;
     size_t count;
-    const char *column; /* these two for reading */
+    const char *column; /* these three for reading */
     char **value;
+    size_t *length;
     long timeout_ms;
     bool needs_no_transaction;
 };
@@ -147,25 +147,20 @@ static int read_row(struct access *access, struct change *change, const struct r
         return result != TENON_OK ? result : conflicts_fail(&conflicts);
     }
     result = change_resolve(&access->arena, change, found.row, NULL, &row, &conflicts);
-    if (result != TENON_OK || row[index].text == NULL) {
-        return result;
-    }
-    if (strlen(row[index].text) != row[index].length) {
-        return fail(TENON_ELIMIT, "column %s holds a NUL; check the row out", request->column);
-    }
-    *request->value = strdup(row[index].text);
-    return *request->value != NULL ? TENON_OK : fail_no_memory();
+    return result == TENON_OK
+               ? cell_give(row[index], request->column, request->value, request->length)
+               : result;
 }
 
-int tenon_row_read(const char *dataset, const char *key, const char *column, char **value)
+int tenon_row_read(const char *dataset, const char *key, const char *column, char **value,
+                   size_t *length)
 {
-    if (column == NULL || value == NULL) {
-        return fail(TENON_EINVAL, "the column and the place for the value are needed");
-    }
-    *value = NULL;
-    return serve(
-        &(struct request){.dataset = dataset, .key = key, .column = column, .value = value},
-        read_row);
+    struct request request = {
+        .dataset = dataset, .key = key, .column = column, .value = value, .length = length};
+    cell_give_nothing((const char **)value, length);
+    return column != NULL && value != NULL
+               ? serve(&request, read_row)
+               : fail(TENON_EINVAL, "the column and the place for the value are needed");
 }
 
 static int await_row(struct access *access, struct change *change, const struct request *request,

@@ -33,6 +33,7 @@ struct long_record {
     tenon_long_state state;
     int64_t started, expires; /* in milliseconds since 1970; 0 never expires */
     int64_t steps;
+    int64_t updated; /* when it last took a step or changed its state */
 };
 
 bool long_is_overdue(const struct long_record *record);
@@ -59,8 +60,9 @@ int long_inspect(const char *id, struct long_record *record);
 struct saga;
 int long_inspect_in(struct saga *saga, const char *id, struct long_record *record);
 
-/* Deletes the record of one that has ended, which frees its id. */
-int long_forget(const char *id);
+/* Deletes the record of one that ended before that time, which frees its id; or if `id` is NULL, of
+ * all such that no run needs. `count` is how many went. */
+int long_purge(const char *id, int64_t before, int64_t *count);
 
 typedef void long_row_visitor(void *context, const struct table *table, const struct cell *row);
 

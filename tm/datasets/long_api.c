@@ -1,12 +1,10 @@
 /* The tenon_long calls, and their relatives in long.h. */
 #include <inttypes.h>
-#include <stdlib.h>
-#include <string.h>
+#include <stdio.h>
 
 #include "tm/base/platform.h"
 #include "tm/datasets/long_work.h"
 #include "tm/saga/saga.h"
-#include "tm/saga/tables.h"
 
 struct beginning {
     struct long_record record;
@@ -23,6 +21,7 @@ static int attempt_begin(struct long_work *work, void *context)
                    : fail(TENON_ESTATE, "there is already a long transaction %s, which is %s",
                           record->id, long_state_names[record->state]);
     }
+    record->state = TENON_LONG_OPEN;
     record->mode = beginning->record.mode;
     record->started = beginning->record.started;
     record->expires = beginning->record.expires;
@@ -32,8 +31,7 @@ static int attempt_begin(struct long_work *work, void *context)
     return result == TENON_OK ? long_commit_unit(work) : result;
 }
 
-/* For calls that need no dataset, so that they work even if a workflow file does not load. */
-static const struct definitions no_definitions;
+const struct definitions long_no_definitions;
 
 int tenon_long_begin(const char *id, tenon_long_mode mode, long lifetime_ms)
 {
@@ -47,7 +45,7 @@ int tenon_long_begin(const char *id, tenon_long_mode mode, long lifetime_ms)
     struct beginning beginning = {.record = {.mode = mode,
                                              .started = now,
                                              .expires = lifetime_ms > 0 ? now + lifetime_ms : 0}};
-    int result = long_run(id, &no_definitions, attempt_begin, &beginning);
+    int result = long_run(id, &long_no_definitions, attempt_begin, &beginning);
     if (result == TENON_OK && lifetime_ms > 0 && saga_of_thread(&saga) == TENON_OK) {
         saga_expect(saga, beginning.record.expires);
     }
@@ -127,8 +125,8 @@ int long_read_row(const char *id, const char *dataset, const char *key, long_row
 
 struct wanted_value {
     const char *column;
-    char *text;
-    size_t length;
+    char **value;
+    size_t *length;
     int result;
 };
 
@@ -139,31 +137,21 @@ static void copy_value(void *context, const struct table *table, const struct ce
     if ((wanted->result = table_require(table, wanted->column, &index)) != TENON_OK) {
         return;
     }
-    if (!row[index].is_given) {
-        wanted->result = fail(TENON_ESTATE, "dataset '%s': %s gets its default only at commit",
-                              table->name, wanted->column);
-    } else if (row[index].text != NULL) {
-        wanted->length = row[index].length;
-        if ((wanted->text = malloc(wanted->length + 1)) == NULL) {
-            wanted->result = fail_no_memory();
-            return;
-        }
-        memcpy(wanted->text, row[index].text, wanted->length + 1);
-    }
+    wanted->result = row[index].is_given
+                         ? cell_give(row[index], wanted->column, wanted->value, wanted->length)
+                         : fail(TENON_ESTATE, "dataset '%s': %s gets its default only at commit",
+                                table->name, wanted->column);
 }
 
 int tenon_long_read(const char *id, const char *dataset, const char *key, const char *column,
                     char **value, size_t *length)
 {
-    struct wanted_value wanted = {.column = column};
+    struct wanted_value wanted = {.column = column, .value = value, .length = length};
+    cell_give_nothing((const char **)value, length);
     if (dataset == NULL || column == NULL || value == NULL) {
         return fail(TENON_EINVAL, "a read needs a dataset, a column and a place for the value");
     }
     int result = long_read_row(id, dataset, key, copy_value, &wanted);
-    *value = wanted.text;
-    if (length != NULL) {
-        *length = wanted.length;
-    }
     return result == TENON_OK ? wanted.result : result;
 }
 
@@ -182,7 +170,7 @@ static int attempt_rollback(struct long_work *work, void *context)
 
 int tenon_long_rollback(const char *id)
 {
-    return long_run(id, &no_definitions, attempt_rollback, NULL);
+    return long_run(id, &long_no_definitions, attempt_rollback, NULL);
 }
 
 static int attempt_inspect(struct long_work *work, void *record)
@@ -197,12 +185,12 @@ static int attempt_inspect(struct long_work *work, void *record)
 
 int long_inspect(const char *id, struct long_record *record)
 {
-    return long_run(id, &no_definitions, attempt_inspect, record);
+    return long_run(id, &long_no_definitions, attempt_inspect, record);
 }
 
 int long_inspect_in(struct saga *saga, const char *id, struct long_record *record)
 {
-    return long_run_in(saga, id, &no_definitions, attempt_inspect, record);
+    return long_run_in(saga, id, &long_no_definitions, attempt_inspect, record);
 }
 
 int tenon_long_get_state(const char *id, tenon_long_state *state)
@@ -212,41 +200,6 @@ int tenon_long_get_state(const char *id, tenon_long_state *state)
         return fail(TENON_EINVAL, "tenon_long_get_state needs a place for the state");
     }
     int result = long_inspect(id, &record);
-    *state = record.state;
+    *state = result == TENON_OK ? record.state : TENON_LONG_UNKNOWN;
     return result;
-}
-
-/* Its group would begin it afresh and commit it without its steps, or find nothing to undo. */
-static int refuse_unfinished_run(struct long_work *work)
-{
-    struct workspace *workspace = work->access.workspace;
-    struct sql sql = {.text = "SELECT 1 FROM tenon_run WHERE id = ? AND due IS NOT NULL",
-                      .parameters = {work->run}};
-    struct link *state;
-
-    int result = tables_open(workspace->manager->installation, workspace->links, false, &state);
-    result = result == TENON_OK && state != NULL ? tables_read(state, &sql) : result;
-    return result == TENON_OK && sql.rows > 0
-               ? fail(TENON_ESTATE, "run '%s' still needs long transaction %s; finish it first",
-                      work->run, work->record.id)
-               : result;
-}
-
-static int attempt_forget(struct long_work *work, void *context)
-{
-    (void)context;
-    int result = long_require_record(work);
-    if (result == TENON_OK && work->record.state == TENON_LONG_OPEN) {
-        result = fail(TENON_ESTATE, "long transaction %s is open; commit it or roll it back first",
-                      work->record.id);
-    }
-    result = result == TENON_OK && *work->run != '\0' ? refuse_unfinished_run(work) : result;
-    result = result == TENON_OK ? long_begin_unit(work) : result;
-    result = result == TENON_OK ? long_delete_record(work) : result;
-    return result == TENON_OK ? long_commit_unit(work) : result;
-}
-
-int long_forget(const char *id)
-{
-    return long_run(id, &no_definitions, attempt_forget, NULL);
 }

@@ -16,7 +16,7 @@
 #include "tm/datasets/statement.h"
 #include "tm/saga/tables.h"
 
-#define RECORD_COLUMNS "id, long_mode, state, started, expires, steps"
+#define RECORD_COLUMNS "id, long_mode, state, started, expires, steps, updated"
 
 enum {
     PAGE_LENGTH = 16000
@@ -25,7 +25,7 @@ enum {
 static const struct schema_table tables[] = {
     {"tenon_long", "id VARCHAR(128) NOT NULL PRIMARY KEY, long_mode VARCHAR(16) NOT NULL, "
                    "state VARCHAR(16) NOT NULL, started BIGINT NOT NULL, expires BIGINT NOT NULL, "
-                   "steps BIGINT NOT NULL, UNIQUE (state, expires, id)"},
+                   "steps BIGINT NOT NULL, updated BIGINT NOT NULL, UNIQUE (state, expires, id)"},
     {"tenon_long_page", "id VARCHAR(128) NOT NULL, step BIGINT NOT NULL, page BIGINT NOT NULL, "
                         "body VARCHAR(16000) NOT NULL, PRIMARY KEY (id, step, page)"},
     {NULL, NULL}};
@@ -34,7 +34,8 @@ const struct schema long_schema = {
     .component = "long transactions", .version = 1, .tables = tables};
 
 const char *const long_mode_names[] = {"reserving", "optimistic", NULL};
-const char *const long_state_names[] = {"open", "committed", "rolled-back", "expired", NULL};
+const char *const long_state_names[] = {"unknown",     "open",    "committed",
+                                        "rolled-back", "expired", NULL};
 
 bool long_is_overdue(const struct long_record *record)
 {
@@ -48,9 +49,11 @@ static void take_record(void *context, size_t count, const char *const *names,
     struct long_record *record = context;
     (void)count;
     (void)names;
-    *record = (struct long_record){.started = strtoll(sql_text(&values[3]), NULL, 10),
+    *record = (struct long_record){.state = TENON_LONG_OPEN,
+                                   .started = strtoll(sql_text(&values[3]), NULL, 10),
                                    .expires = strtoll(sql_text(&values[4]), NULL, 10),
-                                   .steps = strtoll(sql_text(&values[5]), NULL, 10)};
+                                   .steps = strtoll(sql_text(&values[5]), NULL, 10),
+                                   .updated = strtoll(sql_text(&values[6]), NULL, 10)};
     (void)snprintf(record->id, sizeof record->id, "%s", sql_text(&values[0]));
     if (strcmp(sql_text(&values[1]), long_mode_names[TENON_LONG_OPTIMISTIC]) == 0) {
         record->mode = TENON_LONG_OPTIMISTIC;
@@ -93,6 +96,18 @@ static void add_record(void *context, size_t count, const char *const *names,
     }
 }
 
+int long_query(struct installation *installation, struct link *links, struct sql *sql)
+{
+    struct link *state = state_link(installation, links);
+    bool is_installed = false;
+
+    int result = state_open_existing(installation, links);
+    if (result == TENON_OK && installation->state != NULL) {
+        result = schema_is_installed(&long_schema, state, &is_installed);
+    }
+    return result == TENON_OK && is_installed ? tables_read(state, sql) : result;
+}
+
 int long_list(struct arena *arena, struct installation *installation, struct link *links,
               bool only_overdue, struct long_record **records, size_t *count)
 {
@@ -103,16 +118,8 @@ int long_list(struct arena *arena, struct installation *installation, struct lin
                       .parameters = {only_overdue ? "1" : "0", latest.text},
                       .on_row = add_record,
                       .context = &list};
-    struct link *state = state_link(installation, links);
-    bool is_installed = false;
 
-    int result = state_open_existing(installation, links);
-    if (result == TENON_OK && installation->state != NULL) {
-        result = schema_is_installed(&long_schema, state, &is_installed);
-    }
-    if (result == TENON_OK && is_installed) {
-        result = tables_read(state, &sql);
-    }
+    int result = long_query(installation, links, &sql);
     *records = list.items;
     *count = list.count;
     return list.has_failed ? TENON_ENOMEM : result;
@@ -140,10 +147,10 @@ int long_insert_record(struct long_work *work)
     struct number_text started = number_text(record->started);
     struct number_text expires = number_text(record->expires);
     return write_one(work, &(struct sql){.text = "INSERT INTO tenon_long (" RECORD_COLUMNS
-                                                 ") VALUES (?, ?, ?, ?, ?, 0)",
+                                                 ") VALUES (?, ?, ?, ?, ?, 0, ?)",
                                          .parameters = {record->id, long_mode_names[record->mode],
                                                         long_state_names[record->state],
-                                                        started.text, expires.text}});
+                                                        started.text, expires.text, started.text}});
 }
 
 /* `started` tells the record from a later one that has its id. */
@@ -153,11 +160,12 @@ static int compare_and_set(struct long_work *work, tenon_long_state state, int64
     struct number_text before = number_text(record->steps);
     struct number_text after = number_text(steps);
     struct number_text started = number_text(record->started);
+    struct number_text now = number_text(platform->wall_us() / 1000);
     return write_one(
         work,
-        &(struct sql){.text = "UPDATE tenon_long SET state = ?, steps = ? WHERE "
+        &(struct sql){.text = "UPDATE tenon_long SET state = ?, steps = ?, updated = ? WHERE "
                               "id = ? AND state = ? AND steps = ? AND started = ?",
-                      .parameters = {long_state_names[state], after.text, record->id,
+                      .parameters = {long_state_names[state], after.text, now.text, record->id,
                                      long_state_names[record->state], before.text, started.text}});
 }
 
@@ -187,8 +195,10 @@ static int delete_pages(struct long_work *work)
 
 int long_delete_record(struct long_work *work)
 {
-    struct sql sql = {.text = "DELETE FROM tenon_long WHERE id = ? AND state = ?",
-                      .parameters = {work->record.id, long_state_names[work->record.state]}};
+    struct number_text started = number_text(work->record.started);
+    struct sql sql = {
+        .text = "DELETE FROM tenon_long WHERE id = ? AND state = ? AND started = ?",
+        .parameters = {work->record.id, long_state_names[work->record.state], started.text}};
     int result = write_one(work, &sql);
     return result == TENON_OK ? delete_pages(work) : result;
 }

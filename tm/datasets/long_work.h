@@ -158,4 +158,10 @@ long_attempt long_attempt_commit;
 /* Leaves it rolled back, even if it has not begun yet or has committed and kept its undo. */
 long_attempt long_attempt_abandon;
 
+/* For calls that need no dataset, so that they work even if a workflow file does not load. */
+extern const struct definitions long_no_definitions;
+
+/* Runs a query on the tables of long transactions, unless there are none. */
+int long_query(struct installation *installation, struct link *links, struct sql *sql);
+
 #endif

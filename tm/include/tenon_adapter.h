@@ -23,6 +23,8 @@
 extern "C" {
 #endif
 
+/* It rises whenever a struct here gains a field or an enum a value. Tenon accepts the tables of
+ * this and all earlier versions, and treats each as its version says. */
 #define TENON_ADAPTER_VERSION 1
 
 typedef struct tenon_session tenon_session;

@@ -5,6 +5,12 @@
  * column has a zone), booleans as true and false, binary as hexadecimal digits. NULL is SQL's NULL.
  * A composite key has commas between its parts, in which a comma is \, and a backslash is \\.
  *
+ * A call that reads a value sets `*value` to text that ends with a NUL, or to NULL for SQL's NULL
+ * and after a failure. `length` may be NULL; then text that holds a NUL of its own gives
+ * TENON_ELIMIT.
+ *
+ * Errors: a NULL check-out gives TENON_EINVAL, or NULL from a call that returns a pointer.
+ *
  * Threads: a call that reaches a database needs the thread to have called tx_open. Those are the
  * tenon_row calls, tenon_checkout_keys, tenon_checkout_query and tenon_checkin. */
 #ifndef TENON_DATASET_H
@@ -44,10 +50,10 @@ typedef struct tenon_edit {
 int tenon_row_write(const char *dataset, const char *key, tenon_row_op op, const tenon_edit *edits,
                     size_t count);
 
-/* Locks a row in the thread's transaction, and reads a value. The caller frees `*value`, which is
- * NULL for SQL's NULL. TENON_ECONFLICT if there is no such row, and TENON_ELIMIT if the value
- * holds a NUL. Both calls heed the dataset's `pending`. */
-int tenon_row_read(const char *dataset, const char *key, const char *column, char **value);
+/* Locks a row in the thread's transaction, and reads a value. The caller frees `*value`.
+ * TENON_ECONFLICT if there is no such row. Both calls heed the dataset's `pending`. */
+int tenon_row_read(const char *dataset, const char *key, const char *column, char **value,
+                   size_t *length);
 
 /* Waits until no other saga has the row marked as pending; 0 only tests. TENON_ETIMEOUT if one
  * still has. It takes no lock, and needs no transaction. */
@@ -91,8 +97,8 @@ int tenon_checkout_query(tenon_checkout *checkout, const char *dataset, const ch
  * check-out has no such dataset or key. */
 const char *tenon_checkout_next(tenon_checkout *checkout, const char *dataset, const char *key);
 
-/* A value with its edits, which belongs to the check-out. `length` may be NULL. TENON_EINVAL for a
- * row that is not checked out or is deleted; TENON_ESTATE for the default of a new row. */
+/* A value with its edits, which belongs to the check-out. TENON_EINVAL for a row that is not
+ * checked out or is deleted; TENON_ESTATE for the default of a new row. */
 int tenon_checkout_get(tenon_checkout *checkout, const char *dataset, const char *key,
                        const char *column, const char **value, size_t *length);
 

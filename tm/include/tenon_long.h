@@ -22,6 +22,7 @@ typedef enum tenon_long_mode {
 } tenon_long_mode;
 
 typedef enum tenon_long_state {
+    TENON_LONG_UNKNOWN, /* the call that asked has failed */
     TENON_LONG_OPEN,
     TENON_LONG_COMMITTED,
     TENON_LONG_ROLLED_BACK,
@@ -61,8 +62,8 @@ int tenon_long_begin(const char *id, tenon_long_mode mode, long lifetime_ms);
 int tenon_long_step(const char *id, const char *name, const tenon_long_change *changes,
                     size_t count);
 
-/* A value as the transaction sees it. The caller frees `*value`, which is NULL for SQL's NULL.
- * `length` may be NULL. TENON_ECONFLICT if the transaction sees no such row. */
+/* A value as the transaction sees it. The caller frees `*value`. TENON_ECONFLICT if the transaction
+ * sees no such row, and TENON_ESTATE for the default of a new row. */
 int tenon_long_read(const char *id, const char *dataset, const char *key, const char *column,
                     char **value, size_t *length);
 

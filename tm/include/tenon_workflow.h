@@ -17,13 +17,13 @@ extern "C" {
 typedef struct tenon_run tenon_run;
 
 typedef enum tenon_run_state {
+    TENON_RUN_UNKNOWN, /* there is no run to ask; so zero never reads as success */
     TENON_RUN_COMPLETED,
     TENON_RUN_COMPENSATED,    /* it failed or was cancelled, and has been undone */
     TENON_RUN_RUNNING,        /* in another process, or it pauses before a retry */
     TENON_RUN_WAITING,        /* for a signal */
     TENON_RUN_COMPENSATING,   /* in another process, or it pauses before a retry */
-    TENON_RUN_NEEDS_ATTENTION /* a compensation keeps failing; an operator has to retry or skip it
-                               */
+    TENON_RUN_NEEDS_ATTENTION /* a compensation keeps failing, until an operator steps in */
 } tenon_run_state;
 
 /* The next four carry a run on until it ends or has to wait. TENON_OK says that this worked, and
@@ -38,7 +38,8 @@ int tenon_run_start(const char *workflow, const char *id, const char *const *inp
                     tenon_run **run);
 int tenon_run_resume(const char *id, tenon_run **run);
 
-/* A signal that comes early is kept. TENON_ESTATE if the run can no longer use it. */
+/* A signal that comes early is kept. TENON_ESTATE if the run can no longer use it. If the workflow
+ * awaits one signal twice, a repeated call satisfies the second <await>: inspect the run first. */
 int tenon_run_signal(const char *id, const char *signal, const char *const *values,
                      tenon_run **run);
 
@@ -48,7 +49,7 @@ int tenon_run_cancel(const char *id, tenon_run **run);
 /* Changes nothing. The caller frees `*run`. TENON_EINVAL for an unknown run. */
 int tenon_run_inspect(const char *id, tenon_run **run);
 
-/* These cannot fail. `run` must not be NULL, and the strings last until it is freed. */
+/* The strings last until the run is freed. A NULL `run` gives TENON_RUN_UNKNOWN, or NULL. */
 tenon_run_state tenon_run_get_state(const tenon_run *run);
 const char *tenon_run_id(const tenon_run *run);
 const char *tenon_run_detail(const tenon_run *run); /* why it failed or waits; may be empty */
@@ -63,7 +64,7 @@ const char *tenon_run_json(const tenon_run *run);
 void tenon_run_free(tenon_run *run);
 
 /* One attempt at an action. It, and the strings that it gives, are for the handler's thread, and
- * last until the handler returns. */
+ * last until the handler returns. A NULL `action` has no strings, and nothing can be set in it. */
 typedef struct tenon_action tenon_action;
 
 /* Runs inside the step's transaction, on any thread, and on several at once. It fetches its handles

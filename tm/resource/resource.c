@@ -66,9 +66,8 @@ static bool switch_is_whole(const struct xa_switch_t *xa)
 
 static bool adapter_is_whole(const tenon_adapter *adapter)
 {
-    return adapter->version == TENON_ADAPTER_VERSION && adapter->last_error != NULL &&
-           adapter->session != NULL && adapter->describe != NULL &&
-           (adapter->send == NULL) == (adapter->collect == NULL);
+    return adapter->version >= 1 && adapter->last_error != NULL && adapter->session != NULL &&
+           adapter->describe != NULL && (adapter->send == NULL) == (adapter->collect == NULL);
 }
 
 int resource_load(struct resource *resource)
@@ -82,10 +81,15 @@ int resource_load(struct resource *resource)
         return fail(TENON_ECONFIG, "resource '%s': its switch lacks entries that XA requires",
                     resource->config->name);
     }
+    if (resource->adapter != NULL && resource->adapter->version > TENON_ADAPTER_VERSION) {
+        return fail(TENON_ECONFIG,
+                    "resource '%s': its extension table is of version %d; use a later Tenon",
+                    resource->config->name, resource->adapter->version);
+    }
     if (resource->adapter != NULL && !adapter_is_whole(resource->adapter)) {
         return fail(TENON_ECONFIG,
-                    "resource '%s': its extension table is incomplete, or not of version %d",
-                    resource->config->name, TENON_ADAPTER_VERSION);
+                    "resource '%s': its extension table lacks its version or a required entry",
+                    resource->config->name);
     }
     return TENON_OK;
 }

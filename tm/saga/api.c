@@ -15,15 +15,12 @@ struct tenon_run {
 static int make_snapshot(const struct journal *journal, tenon_run **snapshot)
 {
     tenon_run *run = calloc(1, sizeof *run);
-    FILE *stream = run != NULL ? stream_open(&run->text) : NULL;
-    if (stream == NULL) {
-        free(run);
+    if (run == NULL) {
         return fail_no_memory();
     }
     run->state = journal->row.state;
     run->view = view_of_run(journal, true);
-    bool is_written = json_dumpf(run->view, stream, JSON_COMPACT) == 0;
-    int result = stream_finish(stream, &run->text, is_written ? TENON_OK : fail_no_memory());
+    int result = json_print(run->view, JSON_COMPACT, &run->text);
     if (result == TENON_OK) {
         *snapshot = run;
     } else {
@@ -49,7 +46,7 @@ static int dispatch(enum verb verb, struct driver *driver, const char *name, jso
     case RESUME:
         return driver_amend(driver, NULL, NULL);
     case SIGNAL:
-        return engine_signal(driver, name, values);
+        return engine_signal(driver, name, ANY_AWAIT, values);
     case CANCEL:
         return engine_cancel(driver);
     default:
@@ -111,27 +108,28 @@ int tenon_run_inspect(const char *id, tenon_run **run)
 
 tenon_run_state tenon_run_get_state(const tenon_run *run)
 {
-    return run->state;
+    return run != NULL ? run->state : TENON_RUN_UNKNOWN;
 }
 
 const char *tenon_run_id(const tenon_run *run)
 {
-    return json_text_at(run->view, "id");
+    return run != NULL ? json_text_at(run->view, "id") : NULL;
 }
 
 const char *tenon_run_detail(const tenon_run *run)
 {
-    return json_text_at(run->view, "detail");
+    return run != NULL ? json_text_at(run->view, "detail") : NULL;
 }
 
 const char *tenon_run_variable(const tenon_run *run, const char *name)
 {
-    return json_text_at(json_object_get(run->view, "variables"), name);
+    return run != NULL && name != NULL ? json_text_at(json_object_get(run->view, "variables"), name)
+                                       : NULL;
 }
 
 const char *tenon_run_json(const tenon_run *run)
 {
-    return run->text;
+    return run != NULL ? run->text : NULL;
 }
 
 void tenon_run_free(tenon_run *run)

@@ -120,6 +120,7 @@ static int check_same(const struct run *run, const char *workflow, json_t *input
 struct request {
     const char *name;
     json_t *values;
+    int64_t node; /* of a signal */
 };
 
 static int insist_on_same(const struct driver *driver, void *argument, json_t *events)
@@ -139,7 +140,8 @@ int engine_start(struct driver *driver, const char *workflow, json_t *inputs, en
         return result;
     }
     if (!is_new || mode == START_VISIBLY) {
-        return driver_amend(driver, insist_on_same, &(struct request){workflow, inputs});
+        return driver_amend(driver, insist_on_same,
+                            &(struct request){.name = workflow, .values = inputs});
     }
     result = driver_launch(driver);
     return result == TENON_OK ? check_same(&driver->journal.run, workflow, inputs) : result;
@@ -172,6 +174,7 @@ static int add_signal(const struct driver *driver, void *argument, json_t *event
 {
     const struct request *request = argument;
     const struct run *run = &driver->journal.run;
+    bool is_for_any = request->node == ANY_AWAIT;
     bool is_known = false;
 
     for (size_t i = 0; run->workflow != NULL && i < run->workflow->node_count; i++) {
@@ -181,8 +184,12 @@ static int add_signal(const struct driver *driver, void *argument, json_t *event
             continue;
         }
         is_known = true;
-        if ((status == NODE_FRESH || status == NODE_ENTERED) && run->outcome == RUN_UNDECIDED &&
-            !run_has_given_up(run, node) && json_object_get(run->signals, request->name) == NULL) {
+        bool may_take = status == NODE_ENTERED || (status == NODE_FRESH && is_for_any);
+        if (may_take && run->outcome == RUN_UNDECIDED && !run_has_given_up(run, node) &&
+            json_object_get(run->signals, request->name) == NULL) {
+            if (!is_for_any && request->node != (int64_t)i) {
+                break;
+            }
             json_t *event = event_with(event_new(EVENT_SIGNALLED, NULL, NULL), "signal",
                                        json_string(node->signal));
             int result =
@@ -190,15 +197,21 @@ static int add_signal(const struct driver *driver, void *argument, json_t *event
             return result == TENON_OK ? check_values(node, request->values) : result;
         }
     }
+    if (is_known && !is_for_any) {
+        return fail(TENON_ESTATE,
+                    "nothing was delivered: node %" PRId64 " of run '%s' is not the <await> that "
+                    "would take \"%s\" now",
+                    request->node, run->id, request->name);
+    }
     return is_known ? TENON_OK
                     : fail(TENON_EINVAL, "run '%s' awaits no signal called \"%.80s\"", run->id,
                            request->name);
 }
 
-int engine_signal(struct driver *driver, const char *signal, json_t *values)
+int engine_signal(struct driver *driver, const char *signal, int64_t node, json_t *values)
 {
     /* Even a signal that is too late carries the run on. A repeated one is not an error. */
-    int result = driver_amend(driver, add_signal, &(struct request){signal, values});
+    int result = driver_amend(driver, add_signal, &(struct request){signal, values, node});
     if (result == TENON_OK && !was_signalled(&driver->journal.run, signal)) {
         return fail(TENON_ESTATE, "run '%s' no longer waits for \"%s\"; it is %s", driver->id,
                     signal, state_name(driver->journal.row.state));
@@ -229,8 +242,7 @@ int engine_cancel(struct driver *driver)
 
 static int add_retry(const struct driver *driver, void *argument, json_t *events)
 {
-    const struct registration *next = run_next_due(&driver->journal.run);
-    bool is_held_up = driver->plan.pausing != NULL || (next != NULL && next->attempts.failures > 0);
+    bool is_held_up = driver->plan.pausing != NULL || run_failing(&driver->journal.run) != NULL;
     (void)argument;
     return is_held_up ? events_append(events, event_new(EVENT_RETRIED, NULL, NULL)) : TENON_OK;
 }
@@ -242,23 +254,28 @@ int engine_retry(struct driver *driver)
 
 static int add_waiver(const struct driver *driver, void *argument, json_t *events)
 {
+    const struct request *request = argument;
     const struct run *run = &driver->journal.run;
-    const struct registration *next = run_next_due(run);
-    int64_t *chosen = argument;
-    /* After a lost race it must not go on to skip the next one. */
-    if (next == NULL || next->attempts.failures == 0 || (*chosen >= 0 && *chosen != next->number)) {
-        return fail(TENON_ESTATE, "run '%s' has no failing compensation to skip", run->id);
+    const struct registration *failing = run_failing(run);
+    if (failing == NULL) {
+        return fail(TENON_ESTATE, "nothing was skipped: run '%s' has no failing compensation",
+                    run->id);
     }
-    *chosen = next->number;
-    int result = TENON_OK;
-    for (size_t i = 0; result == TENON_OK && i < settle_group_size(run, next); i++) {
-        result = events_append(events, event_for_registration(EVENT_WAIVED, next - i, NULL));
+    json_t *label = run_label_registration(run, failing);
+    int result = label != NULL ? TENON_OK : fail_no_memory();
+    if (result == TENON_OK && strcmp(json_string_value(label), request->name) != 0) {
+        result = fail(TENON_ESTATE,
+                      "nothing was skipped: what fails in run '%s' now is \"%s\", not \"%.200s\"",
+                      run->id, json_string_value(label), request->name);
+    }
+    json_decref(label);
+    for (size_t i = 0; result == TENON_OK && i < settle_group_size(run, failing); i++) {
+        result = events_append(events, event_for_registration(EVENT_WAIVED, failing - i, NULL));
     }
     return result;
 }
 
-int engine_skip(struct driver *driver)
+int engine_skip(struct driver *driver, const char *step)
 {
-    int64_t chosen = -1;
-    return driver_amend(driver, add_waiver, &chosen);
+    return driver_amend(driver, add_waiver, &(struct request){.name = step});
 }

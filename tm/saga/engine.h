@@ -7,7 +7,8 @@
 
 enum {
     /* A caller sleeps through a pause this short, and leaves a longer one to the background. */
-    ENGINE_PATIENCE_MS = 2000
+    ENGINE_PATIENCE_MS = 2000,
+    ANY_AWAIT = -1
 };
 
 int engine_check_id(const char *id);
@@ -23,13 +24,18 @@ enum start_mode {
 };
 
 int engine_start(struct driver *driver, const char *workflow, json_t *inputs, enum start_mode mode);
-int engine_signal(struct driver *driver, const char *signal, json_t *values);
+
+/* A signal for one `node` is refused unless that <await> is waiting, and would be the one to take
+ * it. So a repeated request cannot satisfy a later <await>. */
+int engine_signal(struct driver *driver, const char *signal, int64_t node, json_t *values);
+
 int engine_cancel(struct driver *driver);
 
 /* Ends the run's pauses, and grants new attempts. */
 int engine_retry(struct driver *driver);
 
-/* Gives up on the compensation or deferred action that keeps failing. */
-int engine_skip(struct driver *driver);
+/* Gives up on the compensation or deferred action that keeps failing. TENON_ESTATE unless `step` is
+ * its label (see run.h), so a repeated request cannot give up on the next one too. */
+int engine_skip(struct driver *driver, const char *step);
 
 #endif

@@ -317,10 +317,13 @@ int64_t plan_pause(const struct action *action, int failures, bool is_registrati
     return pause < longest ? pause : longest;
 }
 
-static const char *const state_names[] = {
-    [TENON_RUN_COMPLETED] = "completed",       [TENON_RUN_COMPENSATED] = "compensated",
-    [TENON_RUN_RUNNING] = "running",           [TENON_RUN_WAITING] = "waiting",
-    [TENON_RUN_COMPENSATING] = "compensating", [TENON_RUN_NEEDS_ATTENTION] = "needs-attention"};
+static const char *const state_names[] = {[TENON_RUN_UNKNOWN] = "unknown",
+                                          [TENON_RUN_COMPLETED] = "completed",
+                                          [TENON_RUN_COMPENSATED] = "compensated",
+                                          [TENON_RUN_RUNNING] = "running",
+                                          [TENON_RUN_WAITING] = "waiting",
+                                          [TENON_RUN_COMPENSATING] = "compensating",
+                                          [TENON_RUN_NEEDS_ATTENTION] = "needs-attention"};
 
 const char *state_name(tenon_run_state state)
 {
@@ -329,7 +332,7 @@ const char *state_name(tenon_run_state state)
 
 bool state_parse(const char *name, tenon_run_state *state)
 {
-    for (size_t i = 0; i < sizeof state_names / sizeof *state_names; i++) {
+    for (size_t i = TENON_RUN_COMPLETED; i < sizeof state_names / sizeof *state_names; i++) {
         if (strcmp(state_names[i], name) == 0) {
             *state = (tenon_run_state)i;
             return true;

@@ -64,6 +64,26 @@ const struct registration *run_next_due(const struct run *run)
     return first_deferred;
 }
 
+const struct registration *run_failing(const struct run *run)
+{
+    const struct registration *next = run_next_due(run);
+    return next != NULL && next->attempts.failures > 0 ? next : NULL;
+}
+
+json_t *run_label_registration(const struct run *run, const struct registration *registration)
+{
+    json_t *name = json_object_get(registration->fields, "name");
+    size_t namesakes = 0;
+    size_t ordinal = 0;
+    for (size_t i = 0; i < json_array_size(run->events); i++) {
+        const json_t *fields = json_object_get(json_array_get(run->events, i), "add");
+        namesakes += json_equal(json_object_get(fields, "name"), name) != 0;
+        ordinal = (int64_t)i == registration->number ? namesakes : ordinal;
+    }
+    return namesakes > 1 ? json_sprintf("%s@%zu", json_string_value(name), ordinal)
+                         : json_string(json_string_value(name));
+}
+
 void registrations_remove(struct run *run, int64_t number)
 {
     const struct registration *found = run_find_registration(run, number);

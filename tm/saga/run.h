@@ -106,6 +106,13 @@ const struct registration *run_registration_of(const struct run *run, const stru
 /* The one to settle next, or NULL if none is due. */
 const struct registration *run_next_due(const struct run *run);
 
+/* That one if it has failed since it was last granted attempts, or else NULL. */
+const struct registration *run_failing(const struct run *run);
+
+/* A new string that stands for no other registration of the run, past or future: its name, followed
+ * by @1, @2 and so on if several have had that name. NULL if memory runs out. */
+json_t *run_label_registration(const struct run *run, const struct registration *registration);
+
 /* For run.c. */
 int registrations_add(struct run *run, const json_t *event, const struct node *node);
 void registrations_remove(struct run *run, int64_t number);

@@ -26,7 +26,7 @@ json_t *view_of_row(const struct run_row *row)
                      has_time ? json_of_time(row->due) : json_null());
 }
 
-json_t *view_of_event(const json_t *event)
+static json_t *view_of_event(const json_t *event)
 {
     int64_t until = event_number(event, "until");
     json_t *step =
@@ -116,7 +116,10 @@ static json_t *history_of(const struct journal *journal)
 json_t *view_of_run(const struct journal *journal, bool in_full)
 {
     const struct run *run = &journal->run;
+    const struct registration *failing = run_failing(run);
     json_t *view = event_with(view_of_row(&journal->row), "detail", detail_of(run));
+    view = event_with(view, "failing",
+                      failing != NULL ? run_label_registration(run, failing) : json_null());
     view = event_with(view, "variables",
                       run->workflow != NULL ? run_variables(run, run->workflow->nodes[0])
                                             : json_object());

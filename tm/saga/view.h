@@ -10,6 +10,4 @@ json_t *view_of_row(const struct run_row *row);
 /* That, with `detail` and `variables`; and with `steps` and `history` if `in_full`. */
 json_t *view_of_run(const struct journal *journal, bool in_full);
 
-json_t *view_of_event(const json_t *event);
-
 #endif

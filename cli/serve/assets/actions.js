@@ -6,10 +6,8 @@ function field(label, attributes) {
   return html('label', {}, label, html('input', {autocomplete: 'off', ...attributes}));
 }
 
-/** `more` has further fields, and a function that reads them from the form's data. `watch` is called
- * as the dialog opens, and returns a check that throws if the request has ceased to mean the same. */
-function confirm({label, subject, explanation, request, isGrave, more, watch}) {
-  const check = watch?.();
+/** `more` has further fields, and a function that reads them from the form's data. */
+function confirm({label, subject, explanation, request, isGrave, more}) {
   const error = html('p', {class: 'error', role: 'alert'});
   const submit = html('button', {class: isGrave ? 'danger' : 'primary'}, label);
 
@@ -20,7 +18,6 @@ function confirm({label, subject, explanation, request, isGrave, more, watch}) {
     error.textContent = '';
     let detail;
     try {
-      await check?.();
       const result = await post('actions', {...request, ...more?.read(data), reason: data.get('reason')});
       detail = {tone: 'calm', message: `Done. The state of ${subject} ${request.id} is now: ${result.state}.`};
       dialog.close();
@@ -48,31 +45,17 @@ function confirm({label, subject, explanation, request, isGrave, more, watch}) {
 
 const offer = (action) => button(action.label, () => confirm(action));
 
-// Skip names no step. Repeated, or after a colleague's, it would give up on the next one too.
-function watchCompensations(run) {
-  const read = () => get('run', {id: run.id});
-  const countEnded = ({history}) =>
-    history.filter(({event}) => ['compensated', 'delivered', 'waived'].includes(event)).length;
-  const shown = run.history ? run : read().catch(() => null);
-  return async () => {
-    const before = await shown;
-    if (before === null || countEnded(before) !== countEnded(await read())) {
-      throw new Error('Not skipped: the run may have moved on to another compensation. Go back and look.');
-    }
-  };
-}
-
 export function runButtons(run) {
-  const about = (action) => ({subject: 'run', request: {action, id: run.id}});
+  const about = (action, more) => ({subject: 'run', request: {action, id: run.id, ...more}});
   const isUndoing = run.state === 'needs-attention' || run.state === 'compensating';
   return [
     (isUndoing || run.state === 'running') && offer({
       ...about('retry'), label: 'Retry',
       explanation: 'Tries what has failed again now, with a fresh count of attempts. Remove the cause first.',
     }),
-    isUndoing && offer({
-      ...about('skip'), label: 'Skip', isGrave: true, watch: () => watchCompensations(run),
-      explanation: 'Gives up on the failing compensation for good, and goes on with the others. ' +
+    run.failing && offer({
+      ...about('skip', {step: run.failing}), label: 'Skip', isGrave: true,
+      explanation: `Gives up for good on what fails, "${run.failing}", and goes on with the rest. ` +
                    'You have to do its work by hand.',
     }),
     (run.state === 'running' || run.state === 'waiting') && run.workflow && offer({
@@ -82,9 +65,9 @@ export function runButtons(run) {
   ];
 }
 
-export function signalButton(run, {signal, sets}) {
+export function signalButton(run, {node, signal, sets}) {
   return offer({
-    label: `Signal ${signal}`, subject: 'run', request: {action: 'signal', id: run.id, signal},
+    label: `Signal ${signal}`, subject: 'run', request: {action: 'signal', id: run.id, signal, node},
     explanation: 'Delivers the signal and carries the run on. A value left empty is not set.',
     more: {
       fields: () => sets.map((name) => field(name, {name: `:${name}`})),
@@ -125,7 +108,7 @@ export function rollBackLongButton({id}) {
 
 function describe(entry) {
   const values = Object.entries(entry.values ?? {}).map(([name, value]) => `${name}=${value}`);
-  return [entry.action, entry.verdict, entry.force && '(forced)', entry.signal, ...values]
+  return [entry.action, entry.verdict, entry.force && '(forced)', entry.step, entry.signal, ...values]
     .filter(Boolean).join(' ');
 }
 

@@ -6,7 +6,7 @@ prepare() {
 adapt() {
     case $command in
     'tenon runs list'*) strand_runs T1 T2 ;;
-    'tenon runs skip ID') command=${command/ID/T2} ;;
+    'tenon runs skip ID STEP') command=${command/ID STEP/T2 charge} ;;
     *) command=${command/ ID/ T1} ;;
     esac
 }

@@ -1,0 +1,1 @@
+tenon_test(surface SOURCES unit/surface_test.c LABELS unit)
