@@ -1,5 +1,6 @@
 /* What a programmer would write with the client library alone. */
 #include <fcntl.h>
+#include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/file.h>
@@ -13,6 +14,7 @@ enum {
 
 static void connect_all(struct worker *worker)
 {
+    worker->opened_ns = (uint64_t)now_ns();
     for (int i = 0; i < worker->setting->servers; i++) {
         worker->connections[i] = rig_connect(i, worker->setting->is_delayed);
     }
@@ -160,6 +162,65 @@ static void transact_without_row(struct worker *worker)
 {
     transact_unlogged(worker, 1);
 }
+
+/* The row has the columns, the index and the length that Tenon's would have after that step. */
+static void record_step(const struct worker *worker, int step)
+{
+    static const int lengths[SAGA_STEPS] = {370, 600, 870};
+    char id[BASELINE_RECORD_SIZE];
+    (void)snprintf(id, sizeof id, "hand-%" PRIx64 "-%u-%u", worker->opened_ns, worker->serial,
+                   worker->index);
+    if (step == 0) {
+        rig_sql(worker->connections[0],
+                "INSERT INTO plain_run VALUES ('%s', 'three', 'running', 0, REPEAT('o', 55), 1, 1, "
+                "1, 0, REPEAT('j', %d))",
+                id, lengths[step]);
+    } else {
+        rig_sql(worker->connections[0],
+                "UPDATE plain_run SET %s stamp = %d, journal = REPEAT('j', %d) "
+                "WHERE id = '%s' AND stamp = %d",
+                step == SAGA_STEPS - 1 ? "state = 'completed', due = NULL, owner = ''," : "",
+                step + 1, lengths[step], id, step);
+    }
+}
+
+static void run_saga_by_hand(struct worker *worker)
+{
+    for (int step = 0; step < SAGA_STEPS; step++) {
+        xa_at_once(worker, 0, 0, (const char *[]){"START", NULL});
+        rig_update(worker->connections[0], worker_row(worker));
+        record_step(worker, step);
+        xa_at_once(worker, 0, 0, (const char *[]){"END", "COMMIT", NULL});
+    }
+}
+
+static void run_saga_without_xa(struct worker *worker)
+{
+    for (int step = 0; step < SAGA_STEPS; step++) {
+        rig_sql(worker->connections[0], "BEGIN");
+        rig_update(worker->connections[0], worker_row(worker));
+        record_step(worker, step);
+        rig_sql(worker->connections[0], "COMMIT");
+    }
+}
+
+const struct contender saga_by_hand = {.name = "saga by hand",
+                                       .updates = SAGA_STEPS,
+                                       .open = connect_all,
+                                       .transact = run_saga_by_hand,
+                                       .close = disconnect_all};
+
+const struct contender saga_without_xa = {.name = "saga by hand, without XA",
+                                          .updates = SAGA_STEPS,
+                                          .open = connect_all,
+                                          .transact = run_saga_without_xa,
+                                          .close = disconnect_all};
+
+const struct contender one_phase_by_hand = {.name = "one-phase XA by hand",
+                                            .updates = 1,
+                                            .open = connect_all,
+                                            .transact = transact_without_row,
+                                            .close = disconnect_all};
 
 const struct contender without_file = {.name = "by hand, without the file",
                                        .updates = 1,

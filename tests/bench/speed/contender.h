@@ -16,7 +16,8 @@ struct worker {
     unsigned index; /* among all the threads of all the processes */
     unsigned serial;
     MYSQL *connections[MOST_SERVERS];
-    int log; /* a descriptor, for the baseline that has one */
+    uint64_t opened_ns; /* keeps the ids of a baseline's runs apart */
+    int log;            /* a descriptor, for the baseline that has one */
 };
 
 /* No two workers share a row. */
@@ -36,7 +37,8 @@ struct contender {
 };
 
 /* baselines.c */
-extern const struct contender local_commits, serial_xa, local_steps, without_file, without_row;
+extern const struct contender local_commits, serial_xa, local_steps, without_file, without_row,
+    one_phase_by_hand, saga_by_hand, saga_without_xa;
 
 /* group_commit.c */
 extern const struct contender bare_group_commit;

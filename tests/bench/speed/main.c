@@ -67,28 +67,35 @@ static void measure_far(void)
     play_two_phase(matches, COUNT_OF(matches), false);
 }
 
-static void duel(const struct contender *contender, const struct contender *baseline, int servers)
+/* Compares each contender with the first, at 1 and 16 threads. `contenders` ends with NULL. */
+static void race(int servers, const struct contender *const *contenders)
 {
-    struct match matches[] = {
-        {.label = "1 thread", .setting = {servers, 1, 1, false}, {baseline, contender}},
-        {.label = "16 threads", .setting = {servers, 1, 16, false}, {baseline, contender}}};
+    struct match matches[] = {{.label = "1 thread", .setting = {servers, 1, 1, false}},
+                              {.label = "16 threads", .setting = {servers, 1, 16, false}}};
+    struct comparison comparisons[MOST_CONTENDERS];
+    size_t count = 0;
+    for (; contenders[count] != NULL; count++) {
+        matches[0].contenders[count] = matches[1].contenders[count] = contenders[count];
+        comparisons[count] = (struct comparison){contenders[count], contenders[0]};
+    }
     matches_play(matches, COUNT_OF(matches));
-    matches_compare(matches, COUNT_OF(matches), &(struct comparison){contender, baseline}, 1);
+    matches_compare(matches, COUNT_OF(matches), comparisons + 1, count - 1);
 }
 
 static void measure_single(void)
 {
-    duel(&file_log, &local_commits, 1);
+    race(1, (const struct contender *[]){&local_commits, &file_log, &one_phase_by_hand, NULL});
 }
 
 static void measure_saga(void)
 {
-    duel(&saga, &local_steps, 1);
+    race(1,
+         (const struct contender *[]){&local_steps, &saga, &saga_by_hand, &saga_without_xa, NULL});
 }
 
 static void measure_nested(void)
 {
-    duel(&closed_children, &plain_savepoints, 2);
+    race(2, (const struct contender *[]){&plain_savepoints, &closed_children, NULL});
 }
 
 static void measure_null(void)

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "tests/bench/speed/contender.h"
@@ -24,6 +25,7 @@ struct course {
     atomic_uint workers;
     atomic_long begun;
     double megabytes[MARKS];
+    double peak_megabytes;
 };
 
 static double resident_megabytes(void)
@@ -79,7 +81,10 @@ static void measure(const struct contender *contender, int servers, long length)
     (void)setenv("TENON_CONFIG", rig_config(&course->setting, contender->log).text, 1);
     pid_t child = fork_child();
     if (child == 0) {
+        struct rusage usage;
         run_threads(course);
+        (void)getrusage(RUSAGE_SELF, &usage);
+        course->peak_megabytes = (double)usage.ru_maxrss * 1024 / 1e6;
         _exit(0);
     }
     await_child(child);
@@ -93,7 +98,7 @@ static void measure(const struct contender *contender, int servers, long length)
         }
         printf(" |");
     }
-    printf("\n");
+    printf(" %.1f |\n", course->peak_megabytes);
 }
 
 void measure_memory(void)
@@ -102,7 +107,7 @@ void measure_memory(void)
     for (int i = 0; i < MARKS; i++) {
         printf(" %ld |", marks[i]);
     }
-    printf("\n|---|--:|--:|--:|\n");
+    printf(" Peak |\n|---|--:|--:|--:|--:|\n");
     measure(&local_commits, 2, marks[0]); /* the client library's share */
     measure(&file_log, 2, marks[1]);
     measure(&decision_row, 2, marks[1]);

@@ -1,5 +1,6 @@
 /* `tenon recover` against a loop of XA COMMIT, on transactions that a dead process had decided. */
 #include <stdio.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include <tenon.h>
@@ -78,7 +79,16 @@ static void commit_by_hand(int server)
     mysql_close(connection);
 }
 
-static double seconds_to_recover(const struct trial *trial)
+static double cpu_seconds_of_children(void)
+{
+    struct rusage usage;
+    (void)getrusage(RUSAGE_CHILDREN, &usage);
+    return (double)(usage.ru_utime.tv_sec + usage.ru_stime.tv_sec) +
+           (double)(usage.ru_utime.tv_usec + usage.ru_stime.tv_usec) / 1e6;
+}
+
+/* `cpu` is set only if the command does the work. */
+static double seconds_to_recover(const struct trial *trial, double *cpu)
 {
     struct rig_path config = rig_config(&setting, trial->log);
     int64_t before[SERVERS] = {rig_total(0), rig_total(1)};
@@ -98,7 +108,9 @@ static double seconds_to_recover(const struct trial *trial)
         commit_by_hand(i);
     }
     if (!trial->is_by_hand) {
+        double cpu_before = cpu_seconds_of_children();
         rig_command(&config, "recover");
+        *cpu = cpu_seconds_of_children() - cpu_before;
     }
     double seconds = (double)(now_ns() - start) / 1e9;
     for (int i = first_prepared(trial->log); i < SERVERS; i++) {
@@ -111,24 +123,27 @@ static void measure(enum log_kind log, unsigned count)
 {
     double seconds[2][MOST_ROUNDS]; /* by `is_by_hand` */
     double ratios[MOST_ROUNDS];
+    double cpu[MOST_ROUNDS];
 
     for (int round = 0; round < rig.rounds; round++) {
         for (int turn = round; turn < round + 2; turn++) {
-            seconds[turn % 2][round] = seconds_to_recover(&(struct trial){log, turn % 2, count});
+            seconds[turn % 2][round] =
+                seconds_to_recover(&(struct trial){log, turn % 2, count}, &cpu[round]);
         }
         ratios[round] = seconds[false][round] / seconds[true][round];
     }
     struct spread ratio = spread_of(ratios, rig.rounds);
-    printf("| %s | %u | %.2f | %.2f | %.2f (%.2f-%.2f) |\n",
+    printf("| %s | %u | %.2f | %.2f | %.2f | %.2f (%.2f-%.2f) |\n",
            log == LOG_ROW ? "Decision row" : "File log", count,
-           spread_of(seconds[false], rig.rounds).median,
+           spread_of(seconds[false], rig.rounds).median, spread_of(cpu, rig.rounds).median,
            spread_of(seconds[true], rig.rounds).median, ratio.median, ratio.least, ratio.most);
 }
 
 void measure_recovery(void)
 {
-    printf("| Log | In doubt | `tenon recover`, s | By hand, s | Ratio of times |\n"
-           "|---|--:|--:|--:|---|\n");
+    printf(
+        "| Log | In doubt | `tenon recover`, s | Its own CPU, s | By hand, s | Ratio of times |\n"
+        "|---|--:|--:|--:|--:|---|\n");
     for (enum log_kind log = LOG_FILE; log <= LOG_ROW; log++) {
         measure(log, 1000);
         measure(log, 10000);

@@ -221,4 +221,7 @@ void rig_prepare(void)
     write_workflow();
     struct rig_path config = rig_config(&(struct setting){.servers = 1}, LOG_ROW);
     rig_command(&config, "init");
+    MYSQL *connection = rig_connect(0, false);
+    rig_sql(connection, "CREATE OR REPLACE TABLE plain_run LIKE tenon_run");
+    mysql_close(connection);
 }
