@@ -226,18 +226,14 @@ enum verdict row_visit_judge(struct visit *visit, const struct txid *id)
 
 int row_visit_retire(struct visit *visit, const struct txid *id)
 {
-    struct txid_text key = txid_format(id);
-    struct sql retire = {
-        .text = "UPDATE tenon_decision SET state = 'retired' WHERE id = ? AND state = 'commit'",
-        .parameters = {key.text},
-        .lock_wait_ms = ROW_LOCK_WAIT_MS};
     struct memo *memo = visit->state;
+    struct row_batch alone = {.ids = {txid_format(id)}, .count = 1};
 
     if (is_adopted(visit, id) && memo->retiring.count < ROW_BATCH) {
-        memo->retiring.ids[memo->retiring.count++] = key;
+        memo->retiring.ids[memo->retiring.count++] = alone.ids[0];
         return TENON_OK;
     }
-    return result_of_retiring(sql_run(link_of(visit), &retire));
+    return result_of_retiring(row_batch_run(link_of(visit), &alone, BATCH_RETIRE, NULL));
 }
 
 struct keys {

@@ -62,11 +62,8 @@ static int read_stamp(const struct schema *schema, struct link *link, bool recon
                       .on_row = take_stamp,
                       .context = stamp};
     *stamp = (struct stamp){0};
-    tenon_sql_status status = sql_run(link, &sql);
     /* This is often the first statement on a connection that has been idle. */
-    if (status == TENON_SQL_DISCONNECTED && reconnects && link_open(link) == XA_OK) {
-        status = sql_run(link, &sql);
-    }
+    tenon_sql_status status = reconnects ? sql_run_reconnecting(link, &sql) : sql_run(link, &sql);
     if (status != TENON_SQL_OK && status != TENON_SQL_NO_TABLE) {
         return TENON_ERESOURCE;
     }

@@ -50,11 +50,7 @@ void run_row_parse(struct run_row *row, const tenon_value *values)
 
 int tables_read(struct link *state, struct sql *sql)
 {
-    tenon_sql_status status = sql_run(state, sql);
-    if (status == TENON_SQL_DISCONNECTED && sql->rows == 0 && link_open(state) == XA_OK) {
-        status = sql_run(state, sql);
-    }
-    return status == TENON_SQL_OK ? TENON_OK : TENON_ERESOURCE;
+    return sql_run_reconnecting(state, sql) == TENON_SQL_OK ? TENON_OK : TENON_ERESOURCE;
 }
 
 int tables_open(struct installation *installation, struct link *links, bool create,
