@@ -8,9 +8,10 @@ target_sources(tenon_core PRIVATE
   log/file_dump.c log/file_notes.c log/file_store.c log/file_visit.c log/folder.c log/frame.c
   log/identity.c log/installation.c log/lease.c log/ledger.c log/log_file.c log/log_writer.c
   log/row_batch.c log/row_store.c log/row_visit.c log/schema.c log/state.c log/store.c
+  log/window.c
   commit/begin.c commit/cancel.c commit/cobol.c commit/completion.c commit/context.c
-  commit/courier.c commit/end.c commit/enlist.c commit/machine.c commit/manager.c commit/service.c
-  commit/counters.c commit/tx.c commit/unit.c commit/watchdog.c
+  commit/courier.c commit/end.c commit/enlist.c commit/machine.c commit/manager.c commit/phase_two.c
+  commit/service.c commit/counters.c commit/tx.c commit/unit.c commit/watchdog.c
   recovery/recovery.c recovery/resolve.c recovery/resolver.c recovery/settle.c recovery/survey.c)
 add_subdirectory(nested)
 add_subdirectory(saga)

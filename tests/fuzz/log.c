@@ -83,7 +83,7 @@ static void check_takeover(const struct ledger *before)
     EXPECT(log_file_open(&address, true, &file) == TENON_OK);
     EXPECT(log_file_take(file) == TENON_OK);
     bool has_decided = log_file_begin_term(file) == TENON_OK &&
-                       log_file_decide(file, sequence, "a,b") == WRITE_DONE;
+                       log_file_decide(file, sequence, "a,b", NULL) == WRITE_DONE;
     EXPECT(has_decided || *tenon_last_error() != '\0');
 
     EXPECT(log_file_open(&address, false, &reread) == TENON_OK);
@@ -119,7 +119,8 @@ static void try_log_file(const char *input, size_t size)
             check_records(&frame);
         }
     }
-    int result = ledger_load(&ledger, image, sizeof image, log_file_seed(&address));
+    struct window window = window_on_image(image, sizeof image);
+    int result = ledger_load(&ledger, &window, log_file_seed(&address));
     EXPECT(result == TENON_OK || (result == TENON_ELOG && *tenon_last_error() != '\0'));
 
     struct path path = fuzz_write("00000001" LOG_FILE_SUFFIX, image, sizeof image);

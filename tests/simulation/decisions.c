@@ -40,7 +40,8 @@ static void read_file_of(struct reading *reading, const struct txid *id)
                 reading->name);
     }
     const unsigned char *image = reading->is_of_cache ? file->cached : file->durable;
-    if (ledger_load(&reading->ledger, image, file->durable_size, seed) != TENON_OK) {
+    struct window window = window_on_image(image, file->durable_size);
+    if (ledger_load(&reading->ledger, &window, seed) != TENON_OK) {
         violate(DECISION_KEPT, "the log file %s on the disk: %s", reading->name,
                 tenon_last_error());
     }

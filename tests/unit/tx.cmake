@@ -3,7 +3,7 @@ add_library(tenon_test_core STATIC unit/log_disk.c unit/tx_support.c support/wai
 target_link_libraries(tenon_test_core PUBLIC scripted_rm tenon_test_main)
 
 foreach(name xid machine tx_states tx_results tx_protocol tx_enlist tx_host log_damage log_fault
-             log_folder recovery_crash recovery_pass recovery_rows)
+             log_folder log_window recovery_crash recovery_pass recovery_rows)
   tenon_test(${name} SOURCES unit/${name}_test.c LIBRARIES tenon_test_core LABELS unit)
 endforeach()
 tenon_test_sampled(log_folder)

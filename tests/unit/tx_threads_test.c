@@ -58,6 +58,31 @@ START_TEST(commits_that_wait_together_share_a_sync)
 }
 END_TEST
 
+enum {
+    UNHINDERED = 3
+};
+
+/* All but the last few threads stay in their prepares until those few have committed. */
+static void hold_most_prepares(char rm, enum rm_call call)
+{
+    static atomic_int arrivals;
+    if (rm != 'a' || call != RM_PREPARE || ++arrivals > THREADS - UNHINDERED) {
+        return;
+    }
+    for (long started = now_ms(); rm_facts('b').committed < UNHINDERED;) {
+        keep_waiting(started, "the commits that nothing holds up");
+    }
+}
+
+START_TEST(a_commit_gives_up_waiting_for_company)
+{
+    open_with((struct setup){0});
+    rm_set_hook(hold_most_prepares);
+    run_threads(open_and_commit);
+    assert_committed(THREADS);
+}
+END_TEST
+
 static void count_outcome(void)
 {
     tenon_outcome outcome = tenon_last_outcome();
@@ -142,6 +167,7 @@ Suite *test_suite(void)
     TCase *tests;
     Suite *suite = core_suite("tx_threads", &tests);
     tcase_add_test(tests, commits_that_wait_together_share_a_sync);
+    tcase_add_test(tests, a_commit_gives_up_waiting_for_company);
     tcase_add_test(tests, recovery_never_touches_healthy_work);
     tcase_add_test(tests, a_failing_disk_and_failing_resources_split_nothing);
     return suite;

@@ -1,12 +1,12 @@
 #include "tm/commit/completion.h"
 
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "tm/base/crash_point.h"
 #include "tm/base/platform.h"
 #include "tm/commit/counters.h"
+#include "tm/commit/phase_two.h"
 #include "xa/results.h"
 
 enum {
@@ -55,51 +55,6 @@ static bool pause_before_retry(struct run *run)
     platform->sleep_ms(left < run->pause_ms ? (long)left : run->pause_ms);
     run->pause_ms = run->pause_ms * 2 < LONGEST_PAUSE_MS ? run->pause_ms * 2 : LONGEST_PAUSE_MS;
     return true;
-}
-
-/* "Unknown XID" and its kin are also what a resource says while another session still holds the
- * branch, or when its driver has lost the connection. Only a scan shows that it is gone. */
-static int confirm_gone(struct link *link, const XID *xid, int result)
-{
-    XID *listed;
-    size_t count;
-    if (link_scan(link, &listed, &count) != XA_OK) {
-        return XA_RETRY;
-    }
-    for (size_t i = 0; i < count; i++) {
-        result = xid_matches(&listed[i], xid) ? XA_RETRY : result;
-    }
-    free(listed);
-    return result;
-}
-
-static int check_phase_two(const struct run *run, size_t index, int result)
-{
-    struct completion *completion = run->completion;
-    struct machine_branch *branch = &completion->machine.branches[index];
-    const struct store_ops *ops = completion->store->ops;
-    bool is_commit = completion->machine.call == TENON_XA_COMMIT;
-
-    if (branch->state != BRANCH_PREPARED ||
-        !(result == XAER_NOTA || result == XAER_RMERR || (is_commit && xa_is_rollback(result)))) {
-        return result;
-    }
-    result = confirm_gone(link_of(run, index), &completion->branches[index].xid, result);
-    /* The resource may have gone its own way, told recovery, and been allowed to forget. */
-    if (result == XAER_NOTA && ops->find_heuristic != NULL) {
-        const char *name = link_name(link_of(run, index));
-        if (ops->find_heuristic(completion->store, run->links, &completion->id, name, &result) !=
-            TENON_OK) {
-            return XA_RETRY;
-        }
-    }
-    /* Recovery may have committed it. Until the store can say, that is no sign of damage. */
-    if (result == XAER_NOTA && is_commit && !branch->was_asked && ops->was_recovered != NULL &&
-        ops->was_recovered(completion->store, run->links, &completion->id, &branch->was_asked) !=
-            TENON_OK) {
-        return XA_RETRY;
-    }
-    return result;
 }
 
 static const char *point_after_request(const struct machine *machine)
@@ -215,8 +170,10 @@ static size_t call_some(struct run *run, size_t first)
             error_restore(&calls[i].link->error);
             keep_cause(run);
         }
-        machine->branches[indexes[i]].result =
-            machine->phase == PHASE_DELIVER ? check_phase_two(run, indexes[i], result) : result;
+        if (machine->phase == PHASE_DELIVER) {
+            result = phase_two_check(run->completion, run->links, indexes[i], result);
+        }
+        machine->branches[indexes[i]].result = result;
     }
     return next;
 }
@@ -224,13 +181,18 @@ static size_t call_some(struct run *run, size_t first)
 static void call_branches(struct run *run)
 {
     struct machine *machine = &run->completion->machine;
+    bool prepares = machine->phase == PHASE_PREPARE;
     if (machine->phase == PHASE_DELIVER) {
         start_retry_clock(run);
-    } else if (machine->phase == PHASE_PREPARE) {
+    } else if (prepares) {
         crash_point("commit.ended");
+        run->completion->store->preparing++;
     }
     for (size_t next = 0; next < machine->count;) {
         next = call_some(run, next);
+    }
+    if (prepares) {
+        run->completion->store->preparing--;
     }
     machine_called(machine);
 }

@@ -122,7 +122,7 @@ static enum write_result write_decision(struct store *store, struct link *links,
         (void)fail(TENON_ELOG, "the log file failed while this transaction was running");
         return WRITE_REFUSED;
     }
-    return log_file_decide(file, id->sequence, resources);
+    return log_file_decide(file, id->sequence, resources, &store->preparing);
 }
 
 static void drop_decision(struct store *store, struct link *links, const struct txid *id)

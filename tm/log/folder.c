@@ -137,10 +137,11 @@ int file_write_all(int fd, const void *data, size_t size, size_t offset)
     return 0;
 }
 
-int file_read_all(int fd, void *data, size_t size)
+int file_read_all(int fd, void *data, size_t size, size_t offset)
 {
     for (size_t done = 0; done < size;) {
-        ssize_t count = platform->pread(fd, (char *)data + done, size - done, (off_t)done);
+        ssize_t count =
+            platform->pread(fd, (char *)data + done, size - done, (off_t)(offset + done));
         if (count > 0) {
             done += (size_t)count;
         } else if (count == 0 || errno != EINTR) {
@@ -255,7 +256,7 @@ int file_read_line(int fd, const char *path, const char *kind, char fields[LINE_
     uint64_t checksum;
 
     if (platform->describe(fd, &facts) != 0 ||
-        file_read_all(fd, line, facts.size < LINE_SIZE ? facts.size : 0) != 0) {
+        file_read_all(fd, line, facts.size < LINE_SIZE ? facts.size : 0, 0) != 0) {
         return fail_errno(TENON_ELOG, "cannot read %s", path);
     }
     char *last_space = strrchr(line, ' ');

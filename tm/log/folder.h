@@ -30,7 +30,7 @@ void folder_sweep_drafts(const char *folder);
 
 /* These repeat after EINTR and short counts. They return 0, or -1 and errno. */
 int file_write_all(int fd, const void *data, size_t size, size_t offset);
-int file_read_all(int fd, void *data, size_t size);
+int file_read_all(int fd, void *data, size_t size, size_t offset);
 int file_sync(int fd);
 
 /* A file under a temporary name, whose descriptor holds the lock on byte 0. */

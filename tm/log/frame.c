@@ -51,14 +51,17 @@ void frame_encode(unsigned char *bytes, const struct frame *frame, uint64_t seed
     put(bytes + 8, 8, checksum(bytes, frame, seed));
 }
 
-bool frame_decode(const unsigned char *image, size_t size, uint32_t page, uint64_t seed,
-                  struct frame *frame)
+size_t frame_claimed_size(const unsigned char header[FRAME_HEADER])
 {
-    size_t start = (size_t)page * LOG_PAGE;
-    if (start + FRAME_HEADER > size || memcmp(image + start, magic, sizeof magic) != 0) {
+    return memcmp(header, magic, sizeof magic) == 0 ? FRAME_HEADER + get(header + 44, 4) : 0;
+}
+
+bool frame_decode_bytes(const unsigned char *bytes, size_t size, uint32_t page, uint64_t seed,
+                        struct frame *frame)
+{
+    if (size < FRAME_HEADER || frame_claimed_size(bytes) == 0) {
         return false;
     }
-    const unsigned char *bytes = image + start;
     *frame = (struct frame){.version = (uint32_t)get(bytes + 4, 4),
                             .number = get(bytes + 16, 8),
                             .checkpoint = get(bytes + 24, 8),
@@ -68,8 +71,15 @@ bool frame_decode(const unsigned char *image, size_t size, uint32_t page, uint64
                             .length = (uint32_t)get(bytes + 44, 4),
                             .page = page,
                             .records = bytes + FRAME_HEADER};
-    return frame->length <= size - start - FRAME_HEADER &&
+    return frame->length <= size - FRAME_HEADER &&
            get(bytes + 8, 8) == checksum(bytes, frame, seed);
+}
+
+bool frame_decode(const unsigned char *image, size_t size, uint32_t page, uint64_t seed,
+                  struct frame *frame)
+{
+    size_t start = (size_t)page * LOG_PAGE;
+    return start < size && frame_decode_bytes(image + start, size - start, page, seed, frame);
 }
 
 size_t record_size(const struct record *record)

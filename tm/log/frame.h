@@ -71,7 +71,14 @@ uint32_t frame_pages(size_t length);
 /* Fills in the header at `bytes`. The records are in place after it already. */
 void frame_encode(unsigned char *bytes, const struct frame *frame, uint64_t seed);
 
-/* False if no intact frame starts at `page` of the file's `image`. */
+/* How many bytes a frame with this header would take, or 0 if it is not a header. */
+size_t frame_claimed_size(const unsigned char header[FRAME_HEADER]);
+
+/* False unless the `size` bytes that are at `page` of a file begin with an intact frame. */
+bool frame_decode_bytes(const unsigned char *bytes, size_t size, uint32_t page, uint64_t seed,
+                        struct frame *frame);
+
+/* The same, for that page of a whole file's `image`. */
 bool frame_decode(const unsigned char *image, size_t size, uint32_t page, uint64_t seed,
                   struct frame *frame);
 

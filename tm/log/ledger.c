@@ -142,12 +142,16 @@ void ledger_clear(struct ledger *ledger)
 }
 
 /* Sets `last` and `is_sealed` from the frame or seal with the highest number. */
-static int find_newest(struct ledger *ledger, const unsigned char *image, size_t size,
-                       uint64_t seed)
+static int find_newest(struct ledger *ledger, struct window *window, uint64_t seed)
 {
+    size_t size = window->file_size;
     struct frame frame;
     for (uint32_t page = 0; page < size / LOG_PAGE; page++) {
-        if (!frame_decode(image, size, page, seed, &frame)) {
+        int found = window_frame(window, page, seed, &frame);
+        if (found < 0) {
+            return found;
+        }
+        if (found == 0) {
             continue;
         }
         if (frame.version != LOG_VERSION) {
@@ -192,9 +196,9 @@ static int replay(struct ledger *ledger, const struct frame *frame)
     return TENON_OK;
 }
 
-int ledger_load(struct ledger *ledger, const unsigned char *image, size_t size, uint64_t seed)
+int ledger_load(struct ledger *ledger, struct window *window, uint64_t seed)
 {
-    int result = find_newest(ledger, image, size, seed);
+    int result = find_newest(ledger, window, seed);
     if (result != TENON_OK) {
         return result;
     }
@@ -205,8 +209,12 @@ int ledger_load(struct ledger *ledger, const unsigned char *image, size_t size, 
     do {
         struct frame frame;
         uint32_t kind = number == newest.checkpoint ? FRAME_CHECKPOINT : FRAME_APPEND;
-        if (!frame_decode(image, size, page, seed, &frame) || frame.number != number ||
-            frame.kind != kind || frame.file_pages != newest.file_pages) {
+        int found = window_frame(window, page, seed, &frame);
+        if (found < 0) {
+            return found;
+        }
+        if (found == 0 || frame.number != number || frame.kind != kind ||
+            frame.file_pages != newest.file_pages) {
             return fail(TENON_ELOG,
                         "it is damaged: frame %" PRIu64 " of %" PRIu64
                         ", at byte %zu, is not intact",

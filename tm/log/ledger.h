@@ -1,9 +1,9 @@
-/* What one log file says: its decisions, and where its next frame goes. No I/O and no locking. */
+/* What one log file says: its decisions, and where its next frame goes. It does no locking. */
 #ifndef TENON_LEDGER_H
 #define TENON_LEDGER_H
 
 #include "tm/base/hash.h"
-#include "tm/log/frame.h"
+#include "tm/log/window.h"
 
 struct ledger_key {
     uint64_t term;
@@ -24,9 +24,9 @@ struct ledger {
     bool is_sealed;               /* `last` is known to have reached the disk */
 };
 
-/* Replays a file's image into an empty ledger. TENON_ELOG, with the cause as the last error, if it
+/* Replays a file into an empty ledger. TENON_ELOG, with the cause as the last error, if it
  * is damaged or of a later format. Call ledger_clear after a failure too. */
-int ledger_load(struct ledger *ledger, const unsigned char *image, size_t size, uint64_t seed);
+int ledger_load(struct ledger *ledger, struct window *window, uint64_t seed);
 
 void ledger_clear(struct ledger *ledger);
 

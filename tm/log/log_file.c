@@ -48,7 +48,8 @@ static struct log_file *allocate(const struct log_address *address)
         file->path = folder_path(address->folder, name_of(address->slot).text);
         file->fd = -1;
         pthread_mutex_init(&file->mutex, NULL);
-        pthread_cond_init(&file->written, NULL);
+        pthread_cond_init(&file->written[0], NULL);
+        pthread_cond_init(&file->written[1], NULL);
     }
     return file;
 }
@@ -64,7 +65,8 @@ void log_file_close(struct log_file *file)
     ledger_clear(&file->ledger);
     free(file->waiting);
     free(file->writing);
-    pthread_cond_destroy(&file->written);
+    pthread_cond_destroy(&file->written[0]);
+    pthread_cond_destroy(&file->written[1]);
     pthread_mutex_destroy(&file->mutex);
     free(file);
 }
@@ -86,10 +88,9 @@ int log_file_open(const struct log_address *address, bool writable, struct log_f
     return TENON_OK;
 }
 
-int log_file_read_image(const struct log_file *file, unsigned char **image, size_t *size)
+static int measure(const struct log_file *file, size_t *size)
 {
     struct file_facts facts;
-    *image = NULL;
     if (platform->describe(file->fd, &facts) != 0) {
         return fail_errno(TENON_ELOG, "cannot read the log file %s", file->path.text);
     }
@@ -97,11 +98,22 @@ int log_file_read_image(const struct log_file *file, unsigned char **image, size
         return fail(TENON_ELOG, "log file %s: it is damaged: it is too large", file->path.text);
     }
     *size = (size_t)facts.size;
+    return TENON_OK;
+}
+
+int log_file_read_image(const struct log_file *file, unsigned char **image, size_t *size)
+{
+    *image = NULL;
+    *size = 0;
+    int result = measure(file, size);
+    if (result != TENON_OK) {
+        return result;
+    }
     *image = malloc(*size + 1);
     if (*image == NULL) {
         return fail_no_memory();
     }
-    if (file_read_all(file->fd, *image, *size) != 0) {
+    if (file_read_all(file->fd, *image, *size, 0) != 0) {
         return fail_errno(TENON_ELOG, "cannot read the log file %s", file->path.text);
     }
     return TENON_OK;
@@ -109,19 +121,19 @@ int log_file_read_image(const struct log_file *file, unsigned char **image, size
 
 static int read_once(struct log_file *file)
 {
-    unsigned char *image;
     size_t size = 0;
 
     ledger_clear(&file->ledger);
-    int result = log_file_read_image(file, &image, &size);
-    if (result == TENON_OK) {
-        result = ledger_load(&file->ledger, image, size, log_file_seed(&file->address));
-        if (result == TENON_ELOG) {
-            (void)fail(result, "log file %s: %s", file->path.text, tenon_last_error());
-        }
+    int result = measure(file, &size);
+    if (result != TENON_OK) {
+        return result;
     }
-    free(image);
-    return result;
+    struct window window = window_on_file(file->fd, size);
+    result = ledger_load(&file->ledger, &window, log_file_seed(&file->address));
+    window_close(&window);
+    return result == TENON_ELOG
+               ? fail(result, "log file %s: %s", file->path.text, tenon_last_error())
+               : result;
 }
 
 int log_file_read(struct log_file *file)

@@ -30,16 +30,19 @@ struct log_file {
     bool is_taken; /* we hold the writer lock */
 
     pthread_mutex_t mutex; /* guards all below; not held while writing */
-    pthread_cond_t written;
+    pthread_cond_t
+        written[2];         /* for even and odd frames, so that a sync wakes only those it served */
     struct ledger ledger;   /* includes the records that wait */
     uint32_t term;          /* for the next frame */
     unsigned char *waiting; /* the next frame */
     size_t waiting_length;  /* of its records */
+    size_t waiting_decisions;
+    uint64_t lingering_for; /* the newest frame for which a thread has waited for company */
     unsigned char *writing; /* the frame being written */
     bool needs_checkpoint;  /* the next frame has to be one */
     bool is_writing;
-    uint64_t durable; /* the newest frame that is on disk */
-    int failure;      /* an errno. Once set, nothing more is written */
+    uint64_t durable;   /* the newest frame that is on disk */
+    atomic_int failure; /* an errno, which anyone may read. Once set, nothing more is written */
 };
 
 bool log_file_slot_of(const char *name, uint32_t *slot);
@@ -70,14 +73,16 @@ int log_file_take(struct log_file *file);
 /* Starts a new term in a taken file. */
 int log_file_begin_term(struct log_file *file);
 
-/* Writes a commit record and waits until it is on disk. */
-enum write_result log_file_decide(struct log_file *file, uint64_t sequence, const char *resources);
+/* Writes a commit record and waits until it is on disk. `coming`, unless NULL, counts the threads
+ * that are about to do the same. */
+enum write_result log_file_decide(struct log_file *file, uint64_t sequence, const char *resources,
+                                  const atomic_size_t *coming);
 
 /* Adds a done or retired record to the next frame, if that decision is open. */
 int log_file_finish(struct log_file *file, enum record_type type, uint32_t term, uint64_t sequence);
 
 int log_file_flush(struct log_file *file);
 
-bool log_file_has_failed(struct log_file *file);
+bool log_file_has_failed(const struct log_file *file);
 
 #endif

@@ -2,13 +2,22 @@
  *
  * Records gather in the waiting frame. A thread that needs its record on disk writes that frame
  * itself if nobody is writing, and otherwise waits; so one sync serves all who came during the
- * previous one. When a frame does not fit its half, a checkpoint at the start of the other half
- * takes its place, at the same cost of one write and one sync. */
+ * previous one. While more decisions are coming than the frame holds, it lingers briefly for them:
+ * on a fast disk few would meet by chance, and each sync costs as much CPU as several requests.
+ *
+ * When a frame does not fit its half, a checkpoint at the start of the other half takes its place,
+ * at the same cost of one write and one sync. */
 #include <errno.h>
+#include <time.h>
 
 #include "tm/base/crash_point.h"
 #include "tm/base/report.h"
 #include "tm/log/log_file.h"
+
+enum {
+    LONGEST_LINGER_NS = 1000000,
+    SECOND_NS = 1000000000
+};
 
 static bool append_fits(const struct frame *last, size_t length)
 {
@@ -53,6 +62,7 @@ static struct frame cut_frame(struct log_file *file)
     file->writing = file->waiting;
     file->waiting = spare;
     file->waiting_length = 0;
+    file->waiting_decisions = 0;
     file->needs_checkpoint = false;
     file->ledger.last = frame;
     return frame;
@@ -98,26 +108,61 @@ static int fail_as_broken(const struct log_file *file)
     return fail_errno(TENON_ELOG, "cannot write the log file %s", file->path.text);
 }
 
+static pthread_cond_t *signal_for(struct log_file *file, uint64_t frame_number)
+{
+    return &file->written[frame_number % 2];
+}
+
+/* Lets go of the mutex meanwhile. */
+static void write_waiting(struct log_file *file)
+{
+    bool is_durable = false;
+    struct frame frame = cut_frame(file);
+    file->is_writing = true;
+    pthread_mutex_unlock(&file->mutex);
+    int failure = force_frame(file, &frame, &is_durable);
+    pthread_mutex_lock(&file->mutex);
+    file->is_writing = false;
+    file->failure = failure;
+    file->durable = is_durable ? frame.number : file->durable;
+    /* A thread that is woken may take this one's core, and would then find the mutex held. */
+    pthread_mutex_unlock(&file->mutex);
+    /* One thread is enough to see to the next frame, unless there will be none. */
+    if (failure == 0) {
+        pthread_cond_signal(signal_for(file, frame.number + 1));
+    } else {
+        pthread_cond_broadcast(signal_for(file, frame.number + 1));
+    }
+    pthread_cond_broadcast(signal_for(file, frame.number));
+    pthread_mutex_lock(&file->mutex);
+}
+
+/* Others rely on this thread to write the frame afterwards, if none of them has. */
+static void linger(struct log_file *file, uint64_t wanted)
+{
+    struct timespec until;
+    (void)clock_gettime(CLOCK_MONOTONIC, &until);
+    until.tv_sec += (until.tv_nsec + LONGEST_LINGER_NS) / SECOND_NS;
+    until.tv_nsec = (until.tv_nsec + LONGEST_LINGER_NS) % SECOND_NS;
+    file->lingering_for = wanted;
+    (void)pthread_cond_clockwait(signal_for(file, wanted), &file->mutex, CLOCK_MONOTONIC, &until);
+}
+
 /* Called with the mutex held, for the frame that is waiting. */
-static enum write_result force_waiting(struct log_file *file)
+static enum write_result force_waiting(struct log_file *file, const atomic_size_t *coming)
 {
     uint64_t wanted = file->ledger.last.number + 1;
 
     while (file->durable < wanted && file->failure == 0) {
-        if (file->is_writing) {
-            pthread_cond_wait(&file->written, &file->mutex);
-            continue;
+        bool expects_company = coming != NULL && *coming > file->waiting_decisions;
+        if (file->is_writing || (expects_company && file->lingering_for == wanted)) {
+            pthread_cond_wait(signal_for(file, wanted), &file->mutex);
+        } else if (expects_company) {
+            linger(file, wanted);
+            coming = NULL;
+        } else {
+            write_waiting(file);
         }
-        bool is_durable = false;
-        struct frame frame = cut_frame(file);
-        file->is_writing = true;
-        pthread_mutex_unlock(&file->mutex);
-        int failure = force_frame(file, &frame, &is_durable);
-        pthread_mutex_lock(&file->mutex);
-        file->is_writing = false;
-        file->failure = failure;
-        file->durable = is_durable ? frame.number : file->durable;
-        pthread_cond_broadcast(&file->written);
     }
     if (file->durable >= wanted) {
         return WRITE_DONE;
@@ -126,7 +171,8 @@ static enum write_result force_waiting(struct log_file *file)
     return file->ledger.last.number >= wanted ? WRITE_UNKNOWN : WRITE_REFUSED;
 }
 
-enum write_result log_file_decide(struct log_file *file, uint64_t sequence, const char *resources)
+enum write_result log_file_decide(struct log_file *file, uint64_t sequence, const char *resources,
+                                  const atomic_size_t *coming)
 {
     enum write_result result = WRITE_REFUSED;
     pthread_mutex_lock(&file->mutex);
@@ -144,7 +190,8 @@ enum write_result log_file_decide(struct log_file *file, uint64_t sequence, cons
                    file->path.text);
     } else if (ledger_apply(&file->ledger, &record) == TENON_OK) {
         add_to_waiting(file, &record);
-        result = force_waiting(file);
+        file->waiting_decisions++;
+        result = force_waiting(file, coming);
     }
     pthread_mutex_unlock(&file->mutex);
     return result;
@@ -167,15 +214,12 @@ int log_file_flush(struct log_file *file)
 {
     pthread_mutex_lock(&file->mutex);
     bool has_work = file->waiting_length > 0 || file->needs_checkpoint;
-    int result = !has_work || force_waiting(file) == WRITE_DONE ? TENON_OK : TENON_ELOG;
+    int result = !has_work || force_waiting(file, NULL) == WRITE_DONE ? TENON_OK : TENON_ELOG;
     pthread_mutex_unlock(&file->mutex);
     return result;
 }
 
-bool log_file_has_failed(struct log_file *file)
+bool log_file_has_failed(const struct log_file *file)
 {
-    pthread_mutex_lock(&file->mutex);
-    bool failed = file->failure != 0;
-    pthread_mutex_unlock(&file->mutex);
-    return failed;
+    return file->failure != 0;
 }

@@ -141,6 +141,7 @@ struct store {
     _Atomic uint64_t identity; /* 0 until it is known */
     _Atomic uint64_t last_sequence;
     atomic_bool has_doubted; /* this process let go of a transaction not knowing its decision */
+    atomic_size_t preparing; /* threads whose prepares are under way; only a hint */
     pthread_mutex_t claims_mutex;
     struct claim *claims;
 };
