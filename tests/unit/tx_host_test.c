@@ -158,6 +158,17 @@ START_TEST(the_library_s_threads_take_no_signals)
 }
 END_TEST
 
+START_TEST(an_adapter_of_a_later_version_is_refused)
+{
+    rm_adapter()->version = TENON_ADAPTER_VERSION + 1;
+    install((struct setup){.extended = "a"});
+    int result = tx_open();
+    rm_adapter()->version = TENON_ADAPTER_VERSION;
+    expect(result, TX_FAIL);
+    assert_contains(tenon_last_error(), "use a later");
+}
+END_TEST
+
 Suite *test_suite(void)
 {
     TCase *tests;
@@ -168,5 +179,6 @@ Suite *test_suite(void)
     tcase_add_test(tests, cancellation_waits_for_the_end_of_a_call);
     tcase_add_test(tests, the_log_never_takes_the_place_of_a_standard_stream);
     tcase_add_test(tests, the_library_s_threads_take_no_signals);
+    tcase_add_test(tests, an_adapter_of_a_later_version_is_refused);
     return suite;
 }
