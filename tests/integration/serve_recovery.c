@@ -14,10 +14,24 @@ START_TEST(it_starts_without_its_database_and_then_recovers)
     metric_await("tenon_resource_up{resource=\"hotel\"}", 0);
 
     server_restart(database);
-    metric_await("tenon_recovered_commits_total", 1);
-    ck_assert_int_eq(server_prepared(database), 0);
+    metric_await("tenon_resource_up{resource=\"hotel\"}", 1);
+    for (long started = now_ms(); server_prepared(database) > 0;) {
+        keep_waiting(started, "the service to recover");
+    }
+    metric_await("tenon_in_doubt_transactions", 0);
     ck_assert_int_eq(server_number(database, "SELECT COUNT(*) FROM cars.booking"), 1);
     api_await("/api/status", "resources.0.state", "ok");
+    service_stop();
+}
+END_TEST
+
+START_TEST(it_counts_what_it_recovers)
+{
+    rig_install(LOG_IN_FILES OFTEN);
+    service_start();
+    rig_crash_booking("commit.decided");
+    metric_await("tenon_recovered_commits_total", 1);
+    ck_assert_int_eq(server_prepared(database), 0);
     service_stop();
 }
 END_TEST
@@ -110,6 +124,7 @@ void add_recovery_tests(TCase *on_mariadb, TCase *thorough)
     tcase_add_loop_test(on_mariadb, it_starts_without_its_database_and_then_recovers, 0, 1);
     tcase_add_loop_test(thorough, it_starts_without_its_database_and_then_recovers, 1, 2);
     tcase_add_test(thorough, it_shows_a_frozen_database_and_outlasts_a_dead_one);
+    tcase_add_test(on_mariadb, it_counts_what_it_recovers);
     tcase_add_test(on_mariadb, it_shows_and_resolves_what_is_in_doubt);
     tcase_add_test(on_mariadb, it_shows_reservations_and_releases_them);
 }
