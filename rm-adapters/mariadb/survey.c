@@ -117,6 +117,7 @@ static void describe_server(struct driver_connection *connection, MYSQL_RES *set
             can_detach(connection, settings) ? PROTOCOL_DETACHING : PROTOCOL_PINNED;
     }
     info->pinned_by_prepare = connection->protocol == PROTOCOL_PINNED;
+    info->prepares_on_send = 1;
     info->session_id = connection->id;
     list_warnings(connection, settings);
 }

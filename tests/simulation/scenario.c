@@ -15,9 +15,11 @@ static char *const names[SERVER_COUNT] = {"a", "b", "c", "tenon.state"};
 static struct definitions *workflows;
 
 static const struct server_kind mariadb = {
-    .info = {.server = "MariaDB", .dialect = TENON_DIALECT_MARIADB}};
-static const struct server_kind mysql = {
-    .info = {.server = "MySQL 5.7", .dialect = TENON_DIALECT_MYSQL, .pinned_by_prepare = 1}};
+    .info = {.server = "MariaDB", .dialect = TENON_DIALECT_MARIADB, .prepares_on_send = 1}};
+static const struct server_kind mysql = {.info = {.server = "MySQL 5.7",
+                                                  .dialect = TENON_DIALECT_MYSQL,
+                                                  .pinned_by_prepare = 1,
+                                                  .prepares_on_send = 1}};
 static const struct server_kind postgresql = {
     .info = {.server = "PostgreSQL", .dialect = TENON_DIALECT_POSTGRESQL}, .votes_read_only = true};
 static const struct server_kind galera = {.info = {.server = "Galera",

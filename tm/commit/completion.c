@@ -104,15 +104,6 @@ static void write_for(struct run *run, enum branch_state state)
     }
 }
 
-/* Its request has left, and it never votes read-only, after which no row would be needed. The ODBC
- * adapter has to keep a request back until it is collected. */
-static bool is_sure_to_be_preparing(const struct link *link)
-{
-    tenon_dialect dialect = link_describe(link)->dialect;
-    return link_can_send(link) && strcmp(link->resource->config->driver, "odbc") != 0 &&
-           (dialect == TENON_DIALECT_MARIADB || dialect == TENON_DIALECT_MYSQL);
-}
-
 /* The insert can use the time in which the others sync their prepares. It then holds the row's lock
  * for longer, which is not worth it on SQLite, where it takes no round trip, or in a cluster. */
 static bool can_write_early(const struct run *run, const struct link_call *calls, size_t count)
@@ -124,7 +115,8 @@ static bool can_write_early(const struct run *run, const struct link_call *calls
     const tenon_session_info *decider = link_describe(link_of(run, (size_t)machine->last));
     bool can = decider->dialect != TENON_DIALECT_SQLITE && !decider->clustered;
     for (size_t i = 0; i < count; i++) {
-        can &= is_sure_to_be_preparing(calls[i].link);
+        /* After read-only votes no row would be needed. */
+        can &= link_can_send(calls[i].link) && link_describe(calls[i].link)->prepares_on_send;
     }
     return can;
 }

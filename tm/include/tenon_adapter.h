@@ -51,6 +51,7 @@ typedef struct tenon_session_info {
     const char *prepare_hint;    /* why it cannot prepare and what to do, or NULL */
     int pinned_by_prepare;       /* a prepared branch stays with this session until it is finished;
                                     xa_close lets go of it */
+    int prepares_on_send;        /* a prepare leaves with `send`, and never votes XA_RDONLY */
     int clustered;               /* several writable nodes, so a session lock excludes nobody */
     uint64_t session_id;         /* the server's number for this connection, or 0 */
     const char *const *warnings; /* settings that can lose data; ends with NULL */
