@@ -12,14 +12,14 @@ enum {
 };
 
 struct tally {
-    const struct config *config;
+    const struct installation *installation;
     json_t *settled;
 };
 
 static void add_settled(void *context, const struct recovery_case *settled)
 {
     const struct tally *tally = context;
-    (void)json_array_append_new(tally->settled, case_to_json(settled, tally->config));
+    (void)json_array_append_new(tally->settled, case_to_json(settled, tally->installation));
 }
 
 /* One whose cause is not among the survey's problems, such as a log file that is gone, must be as
@@ -40,7 +40,8 @@ static void fail_for_unreadable(const struct survey *survey, json_t *result)
 static enum outcome recover_transactions(struct client *client, const struct arguments *arguments,
                                          json_t *result)
 {
-    struct tally tally = {.config = client->config, .settled = member_array(result, "settled")};
+    struct tally tally = {.installation = client->installation,
+                          .settled = member_array(result, "settled")};
     const struct recovery_options options = {.reconnect = true,
                                              .patience_ms = PATIENCE_MS,
                                              .on_settled = add_settled,
@@ -51,7 +52,7 @@ static enum outcome recover_transactions(struct client *client, const struct arg
     int code = recovery_run_to_end(client->installation, client->links, &options, &survey);
     enum outcome outcome = outcome_from_core(result, code);
     if (outcome == OUTCOME_DONE) {
-        outcome = survey_to_json(&survey, client->config, result);
+        outcome = survey_to_json(&survey, client->installation, result);
         fail_for_unreadable(&survey, result);
     }
     survey_clear(&survey);

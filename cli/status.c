@@ -52,7 +52,7 @@ static enum outcome show_transactions(struct client *client, const struct argume
 
     enum outcome outcome = outcome_from_core(result, inspect(client, &survey));
     if (outcome == OUTCOME_DONE) {
-        outcome = survey_to_json(&survey, client->config, result);
+        outcome = survey_to_json(&survey, client->installation, result);
         outcome = has_open_case(&survey, true) ? OUTCOME_UNFINISHED : outcome;
     }
     survey_clear(&survey);

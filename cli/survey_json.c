@@ -44,7 +44,13 @@ static const struct meaning meanings[] = {
     [CASE_FINISHED] = {"finished", "commit", NULL},
 };
 
-json_t *case_to_json(const struct recovery_case *found, const struct config *config)
+/* A built-in resource lists branches too, and the configuration does not have those. */
+static json_t *lister_name(const struct installation *installation, int resource)
+{
+    return string_of(installation->resources[resource].config->name);
+}
+
+json_t *case_to_json(const struct recovery_case *found, const struct installation *installation)
 {
     const struct meaning *meaning = &meanings[found->state];
     int64_t began = (int64_t)(found->id.sequence / MICROSECONDS);
@@ -63,7 +69,7 @@ json_t *case_to_json(const struct recovery_case *found, const struct config *con
         const struct sighting *branch = &found->branches[i];
         member_append(object, "branches",
                       json_pack("{so so}", "resource", string_of(branch->name), "listed_by",
-                                string_of(config->resources[branch->resource].name)));
+                                lister_name(installation, branch->resource)));
     }
     member_set(object, "detail", string_of(found->detail));
     member_set(object, "advice", string_of(meaning->advice));
@@ -123,7 +129,7 @@ static json_t *xid_to_json(const XID *xid)
 
 /* Resources on one server list the same branches, so each XID appears once, with all who list it.
  */
-static json_t *foreign_to_json(const struct survey *survey, const struct config *config)
+static json_t *foreign_to_json(const struct survey *survey, const struct installation *installation)
 {
     json_t *list = json_array();
     json_t *by_xid = json_object();
@@ -138,7 +144,7 @@ static json_t *foreign_to_json(const struct survey *survey, const struct config 
             (void)json_array_append(list, xid);
         }
         member_append(json_object_get(by_xid, json_string_value(key)), "listed_by",
-                      string_of(config->resources[branch->resource].name));
+                      lister_name(installation, branch->resource));
         json_decref(key);
         json_decref(xid);
     }
@@ -161,7 +167,7 @@ static void fail_once(json_t *result, const char *message)
     json_decref(error);
 }
 
-enum outcome survey_to_json(const struct survey *survey, const struct config *config,
+enum outcome survey_to_json(const struct survey *survey, const struct installation *installation,
                             json_t *result)
 {
     bool is_unfinished = survey_is_unfinished(survey);
@@ -169,7 +175,7 @@ enum outcome survey_to_json(const struct survey *survey, const struct config *co
     member_set(result, "transactions", json_array());
     for (const struct recovery_case *found = survey->cases; found != NULL; found = found->hh.next) {
         if (meanings[found->state].advice != NULL) {
-            member_append(result, "transactions", case_to_json(found, config));
+            member_append(result, "transactions", case_to_json(found, installation));
         }
     }
     member_set(result, "notes", json_array());
@@ -177,12 +183,12 @@ enum outcome survey_to_json(const struct survey *survey, const struct config *co
         member_append(result, "notes", note_to_json(&survey->notes[i]));
         is_unfinished |= survey->notes[i].is_damage;
     }
-    member_set(result, "foreign", foreign_to_json(survey, config));
+    member_set(result, "foreign", foreign_to_json(survey, installation));
 
     for (size_t i = 0; i < survey->problem_count; i++) {
         fail_once(result, survey->problems[i]);
     }
-    for (size_t i = 0; i < config->resource_count; i++) {
+    for (size_t i = 0; i < installation->config->resource_count; i++) {
         if (survey->unreachable[i] != NULL) {
             fail_once(result, survey->unreachable[i]);
         }

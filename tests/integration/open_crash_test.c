@@ -152,6 +152,8 @@ START_TEST(a_lock_outlasts_the_process_until_recovery_has_compensated)
         (void)raise(SIGKILL);
     }
     ck_assert_int_eq(waitpid(victim, NULL, 0), victim);
+    assert_contains(command_expect(3, command_tenon(&config, "status", "--json", NULL))->out,
+                    "\"listed_by\": \"tenon.open\"");
 
     /* The compensation cannot finish while this holds its row. */
     struct observer *blocker = observer_open(servers[MARIADB]);
