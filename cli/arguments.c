@@ -50,6 +50,12 @@ size_t arguments_find_command(char *const *words)
     return at;
 }
 
+bool arguments_follows_unknown(char *const *words, size_t at)
+{
+    return at > 0 && is_option(words[at - 1]) && strchr(words[at - 1], '=') == NULL &&
+           find_option(common_options, words[at - 1]) == NULL;
+}
+
 static void offer_options(struct suggestion *suggestion, const struct option *options)
 {
     for (; options != NULL && options->name != NULL; options++) {

@@ -33,6 +33,9 @@ struct arguments {
 /* Where in `words`, which ends with NULL, the first that is not an option is; else the NULL. */
 size_t arguments_find_command(char *const *words);
 
+/* Whether the word at `at` follows an option that is not a common one, and so may be its value. */
+bool arguments_follows_unknown(char *const *words, size_t at);
+
 /* Reads all the words but the one at `skip`. After a mistake it reads on, so that --json and --help
  * still count. Clear `arguments` in either case. */
 enum outcome arguments_parse(struct arguments *arguments, char *const *words, size_t skip,

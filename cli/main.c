@@ -51,6 +51,16 @@ static enum outcome fail_as_unknown(const char *name, json_t *result)
                         suggest_text(&suggestion));
 }
 
+/* The later ones may be about the options of a command that was not recognised. */
+static enum outcome keep_first_error(json_t *result)
+{
+    json_t *errors = member_array(result, "errors");
+    while (json_array_size(errors) > 1) {
+        (void)json_array_remove(errors, 1);
+    }
+    return OUTCOME_BAD_INPUT;
+}
+
 static enum outcome run(const struct command *command, const struct arguments *arguments,
                         json_t *result)
 {
@@ -108,7 +118,10 @@ static enum outcome dispatch(char *const *words, struct arguments *arguments, js
                                                       : NULL);
     }
     if (name != NULL && command == NULL) {
-        outcome = fail_as_unknown(name, result);
+        /* In "-c FILE status" the mistake is the option, which has been reported. */
+        bool is_value = outcome != OUTCOME_DONE && arguments_follows_unknown(words, at) &&
+                        words[at + 1] != NULL && find_command(words[at + 1]) != NULL;
+        outcome = is_value ? keep_first_error(result) : fail_as_unknown(name, result);
     } else if (arguments_have(arguments, "--help")) {
         return show_help(command);
     } else if (arguments_have(arguments, "--version")) {

@@ -29,6 +29,9 @@ static const struct {
     const char *message;
 } mistakes[] = {
     {{"recovr"}, "did you mean \"recover\"?"},
+    {{"--print", "int"}, "did you mean \"init\"?"},
+    {{"-c", "tenon.xml", "status"}, "unknown option \"-c\""},
+    {{"--confg", "tenon.xml", "init", "--print"}, "did you mean \"--config\"?"},
     {{"init", "--prnt"}, "did you mean \"--print\"?"},
     {{"status", "--force"}, "unknown option \"--force\""},
     {{"status", "--password=secret"}, "unknown option \"--password\";"},

@@ -20,6 +20,7 @@ START_TEST(a_run_is_started_shown_signalled_and_purged)
     tenon(0, "recover");
     assert_contains(tenon(1, "runs", "purge", "R")->err, "has not ended");
     assert_contains(tenon(0, "graph", "--id", "R")->out, "label=\"1\\ndone\"");
+    assert_contains(tenon(2, "signal", "R", "goo")->err, "did you mean \"go\"?");
     assert_contains(tenon(0, "signal", "R", "go")->out, "Run R: completed");
     tenon(0, "run", "w", "--id", "R", "n=1");
     ck_assert_str_eq(trail(maria, "R"), "T1 T2");
@@ -84,7 +85,7 @@ START_TEST(a_hopeless_compensation_needs_attention)
 {
     configure(STORE_MARIADB, NEEDS_OPEN_GATE("backoff='5ms' attempts='3'"));
     assert_contains(tenon(3, "run", "w", "--id", "R")->out, "needs-attention");
-    assert_contains(tenon(3, "recover")->out, "matched 0 rows");
+    assert_contains(tenon(3, "recover")->out, "WHERE passes = 1\" matched 0 rows");
     ck_assert_int_eq(count_of(tenon(0, "runs", "show", "R")->out, "retrying"), 2);
     assert_contains(tenon(3, "runs", "retry", "R")->out, "needs-attention");
     ck_assert_str_eq(trail(maria, "R"), "T1 T2");

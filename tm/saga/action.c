@@ -104,10 +104,13 @@ static enum action_result judge_rows(const struct operation *operation, uint64_t
     if (rows >= least && rows <= most) {
         return ACTION_DONE;
     }
+    const int shown = 60;
+    const char *start = operation->sql.text.pieces[0];
+    bool is_cut = strlen(start) > (size_t)shown || operation->sql.text.parameters.count > 0;
     const char *bound = rows < least ? "at least " : "at most ";
     (void)fail(TENON_EINVAL,
-               "resource '%s': \"%.60s...\" matched %" PRIu64 " rows and has to match %s%" PRIu64,
-               operation->sql.resource_name, operation->sql.text.pieces[0], rows,
+               "resource '%s': \"%.*s%s\" matched %" PRIu64 " rows and has to match %s%" PRIu64,
+               operation->sql.resource_name, shown, start, is_cut ? "..." : "", rows,
                least == most ? "" : bound, rows < least ? least : most);
     return ACTION_FAILED;
 }

@@ -170,6 +170,19 @@ static int check_values(const struct node *await, json_t *values)
     return TENON_OK;
 }
 
+static int fail_as_unknown_signal(const struct run *run, const char *name)
+{
+    struct suggestion suggestion;
+    suggest_start(&suggestion, name);
+    for (size_t i = 0; run->workflow != NULL && i < run->workflow->node_count; i++) {
+        if (run->workflow->nodes[i]->kind == NODE_AWAIT) {
+            suggest_offer(&suggestion, run->workflow->nodes[i]->signal);
+        }
+    }
+    return fail(TENON_EINVAL, "run '%s' awaits no signal called \"%.80s\"; %s", run->id, name,
+                suggest_text(&suggestion));
+}
+
 static int add_signal(const struct driver *driver, void *argument, json_t *events)
 {
     const struct request *request = argument;
@@ -203,9 +216,7 @@ static int add_signal(const struct driver *driver, void *argument, json_t *event
                     "would take \"%s\" now",
                     request->node, run->id, request->name);
     }
-    return is_known ? TENON_OK
-                    : fail(TENON_EINVAL, "run '%s' awaits no signal called \"%.80s\"", run->id,
-                           request->name);
+    return is_known ? TENON_OK : fail_as_unknown_signal(run, request->name);
 }
 
 int engine_signal(struct driver *driver, const char *signal, int64_t node, json_t *values)
