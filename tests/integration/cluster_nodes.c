@@ -13,6 +13,7 @@ enum {
     SEED = NODES,
     /* Below those of outgoing connections and of scripts/dbserver. */
     LOWEST_PORT = 10000,
+    PORTS_EACH = 16,
     PORT_RANGE = 4000
 };
 
@@ -23,7 +24,8 @@ static int next_free_port(void)
 {
     static int port;
     if (port == 0) {
-        port = LOWEST_PORT + getpid() % PORT_RANGE;
+        /* Two programs that start together have neighbouring pids, and probe before they bind. */
+        port = LOWEST_PORT + getpid() % (PORT_RANGE / PORTS_EACH) * PORTS_EACH;
     }
     for (;;) {
         struct sockaddr_in address = {.sin_family = AF_INET,
