@@ -85,9 +85,9 @@ static int decide_for_lost_log(struct request *request)
     }
     /* Of two operators who have both seen no verdict, only one may act. */
     int result = store->ops->write_note(store, request->inquiry.links, &verdict);
-    return result == TENON_ESTATE
-               ? fail(result, "another operator has just given a verdict; 'tenon status' shows it")
-               : result;
+    return result == TENON_ESTATE ? fail(result, "another verdict is on record; 'tenon status' "
+                                                 "shows it, or why it cannot be read")
+                                  : result;
 }
 
 static int settle(struct request *request)
