@@ -1,5 +1,5 @@
-/* A process's resident memory as it makes transactions: a million on null resources, and as many
- * on real servers as a minute allows. */
+/* A process's resident memory as it makes transactions. A million on real servers take minutes, so
+ * only one log makes that many. */
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdio.h>
@@ -91,7 +91,7 @@ static void measure(const struct contender *contender, int servers, long length)
     for (int i = 0; i < servers; i++) {
         rig_verify(i, before[i] + length);
     }
-    printf("| %s%s |", contender->name, servers == 0 ? ", null resources" : "");
+    printf("| %s |", contender->name);
     for (int i = 0; i < MARKS; i++) {
         if (marks[i] <= length) {
             printf(" %.1f", course->megabytes[i]);
@@ -109,8 +109,7 @@ void measure_memory(void)
     }
     printf(" Peak |\n|---|--:|--:|--:|--:|\n");
     measure(&local_commits, 2, marks[0]); /* the client library's share */
-    measure(&file_log, 2, marks[1]);
+    measure(&file_log, 2, marks[2]);
     measure(&decision_row, 2, marks[1]);
-    measure(&file_log, 0, marks[2]);
     printf("\n");
 }
