@@ -43,13 +43,19 @@ int worker_start(struct worker *worker, void *(*run)(void *), void *argument)
     return result;
 }
 
-enum worker_event worker_wait(struct worker *worker, long timeout_ms)
+struct timespec wait_limit_in(long timeout_ms)
 {
     struct timespec until;
     clock_gettime(CLOCK_MONOTONIC, &until);
     long nanoseconds = until.tv_nsec + timeout_ms % 1000 * 1000000;
     until.tv_sec += timeout_ms / 1000 + nanoseconds / 1000000000;
     until.tv_nsec = nanoseconds % 1000000000;
+    return until;
+}
+
+enum worker_event worker_wait(struct worker *worker, long timeout_ms)
+{
+    struct timespec until = wait_limit_in(timeout_ms);
 
     pthread_mutex_lock(&worker->mutex);
     while (!worker->woken && !worker->stopping &&

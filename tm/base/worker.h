@@ -4,9 +4,13 @@
 
 #include <pthread.h>
 #include <stdbool.h>
+#include <time.h>
 
 /* TENON_OK or TENON_ENOMEM. The thread is joinable. */
 int thread_start(pthread_t *thread, void *(*run)(void *), void *argument);
+
+/* The limit for a timed wait on CLOCK_MONOTONIC. */
+struct timespec wait_limit_in(long timeout_ms);
 
 /* A thread that sleeps between rounds of work. */
 struct worker {

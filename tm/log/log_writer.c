@@ -8,15 +8,14 @@
  * When a frame does not fit its half, a checkpoint at the start of the other half takes its place,
  * at the same cost of one write and one sync. */
 #include <errno.h>
-#include <time.h>
 
 #include "tm/base/crash_point.h"
 #include "tm/base/report.h"
+#include "tm/base/worker.h"
 #include "tm/log/log_file.h"
 
 enum {
-    LONGEST_LINGER_NS = 1000000,
-    SECOND_NS = 1000000000
+    LONGEST_LINGER_MS = 1
 };
 
 static bool append_fits(const struct frame *last, size_t length)
@@ -140,10 +139,7 @@ static void write_waiting(struct log_file *file)
 /* Others rely on this thread to write the frame afterwards, if none of them has. */
 static void linger(struct log_file *file, uint64_t wanted)
 {
-    struct timespec until;
-    (void)clock_gettime(CLOCK_MONOTONIC, &until);
-    until.tv_sec += (until.tv_nsec + LONGEST_LINGER_NS) / SECOND_NS;
-    until.tv_nsec = (until.tv_nsec + LONGEST_LINGER_NS) % SECOND_NS;
+    struct timespec until = wait_limit_in(LONGEST_LINGER_MS);
     file->lingering_for = wanted;
     (void)pthread_cond_clockwait(signal_for(file, wanted), &file->mutex, CLOCK_MONOTONIC, &until);
 }
