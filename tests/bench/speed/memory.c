@@ -12,6 +12,7 @@
 #include "tests/bench/speed/parts.h"
 
 enum {
+    SERVERS = 2,
     THREADS = 16,
     MARKS = 3
 };
@@ -70,12 +71,12 @@ static void run_threads(struct course *course)
     }
 }
 
-static void measure(const struct contender *contender, int servers, long length)
+static void measure(const struct contender *contender, long length)
 {
     struct course *course = shared_memory(sizeof *course);
-    int64_t before[MOST_SERVERS] = {rig_total(0), rig_total(1)};
+    int64_t before[SERVERS] = {rig_total(0), rig_total(1)};
     course->contender = contender;
-    course->setting = (struct setting){.servers = servers, .processes = 1, .threads = THREADS};
+    course->setting = (struct setting){.servers = SERVERS, .processes = 1, .threads = THREADS};
     course->length = length;
 
     (void)setenv("TENON_CONFIG", rig_config(&course->setting, contender->log).text, 1);
@@ -88,7 +89,7 @@ static void measure(const struct contender *contender, int servers, long length)
         _exit(0);
     }
     await_child(child);
-    for (int i = 0; i < servers; i++) {
+    for (int i = 0; i < SERVERS; i++) {
         rig_verify(i, before[i] + length);
     }
     printf("| %s |", contender->name);
@@ -108,8 +109,8 @@ void measure_memory(void)
         printf(" %ld |", marks[i]);
     }
     printf(" Peak |\n|---|--:|--:|--:|--:|\n");
-    measure(&local_commits, 2, marks[0]); /* the client library's share */
-    measure(&file_log, 2, marks[2]);
-    measure(&decision_row, 2, marks[1]);
+    measure(&local_commits, marks[0]); /* the client library's share */
+    measure(&file_log, marks[2]);
+    measure(&decision_row, marks[1]);
     printf("\n");
 }
