@@ -6,7 +6,7 @@ add_dependencies(long_rig tenon-cli tenon-mariadb tenon-postgresql tenon-sqlite)
 tenon_test(long LIBRARIES long_rig LABELS integration
            SOURCES integration/long_suite.c integration/long_steps.c integration/long_triggers.c
                    integration/long_failures.c integration/long_command.c
-                   integration/long_promises.c)
+                   integration/long_promises.c integration/long_postgresql.c)
 tenon_test_sampled(long)
 add_dependencies(test_long bond)
 target_compile_definitions(test_long PRIVATE BOND_PROGRAM="$<TARGET_FILE:bond>"

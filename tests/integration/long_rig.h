@@ -70,5 +70,6 @@ void add_trigger_tests(TCase *tests);
 void add_failure_tests(TCase *tests);
 void add_command_tests(TCase *tests);
 void add_promise_tests(TCase *tests);
+void add_postgresql_tests(TCase *tests);
 
 #endif

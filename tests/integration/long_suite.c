@@ -17,6 +17,7 @@ Suite *test_suite(void)
     add_command_tests(tests);
     add_failure_tests(tests);
     add_promise_tests(tests);
+    add_postgresql_tests(tests);
     suite_add_tcase(suite, tests);
     return suite;
 }

@@ -29,17 +29,32 @@ static int refuse_twin(const struct definitions *definitions, const struct datas
     return TENON_OK;
 }
 
+/* The schema that has, or will get, tenon_reservation. CREATE OR REPLACE TRIGGER came in 14. */
+static int find_postgresql_home(struct link *link, const struct table *table,
+                                char schema[SQL_VALUE_SIZE])
+{
+    struct sql home = {.text = "SELECT COALESCE((SELECT nspname FROM pg_class c JOIN pg_namespace "
+                               "n ON n.oid = relnamespace WHERE c.oid = "
+                               "to_regclass('tenon_reservation')), current_schema()) "
+                               "WHERE current_setting('server_version_num')::int >= 140000"};
+    int result = statement_code(sql_read_value(link, &home, schema));
+    if (result == TENON_OK && home.rows == 0) {
+        return fail(TENON_ECONFIG,
+                    "dataset '%s': reservations need PostgreSQL 14 or later, and resource '%s' is "
+                    "%s; upgrade it, or use optimistic long transactions",
+                    table->name, link_name(link), link_describe(link)->server);
+    }
+    return result;
+}
+
 int guard_plan(struct arena *arena, struct link *link, const struct definitions *definitions,
                const struct table *table, struct trigger_sql *sql)
 {
     char schema[SQL_VALUE_SIZE] = "";
-    struct sql home = {.text = "SELECT COALESCE((SELECT nspname FROM pg_class c JOIN pg_namespace "
-                               "n ON n.oid = relnamespace WHERE c.oid = "
-                               "to_regclass('tenon_reservation')), current_schema())"};
 
     int result = refuse_twin(definitions, table->dataset);
     if (result == TENON_OK && table->is_postgresql) {
-        result = statement_code(sql_read_value(link, &home, schema));
+        result = find_postgresql_home(link, table, schema);
     }
     if (result != TENON_OK) {
         return result;
