@@ -52,6 +52,19 @@ endforeach()
 set_property(TEST compatibility example_demo field_commit field_recovery inputs_text lock_processes
              mariadb_tls open_crash simulation_replay APPEND PROPERTY LABELS thorough)
 
+# What `./run test-postgresql` repeats on other versions of that server. A sample may leave out the
+# PostgreSQL cases, so the rest comes too. `compatibility` is tied to the system's pg_dump.
+foreach(name conformance_basics conformance_crash conformance_outage conformance_timeout dataset
+        decision_row_fence decision_row_upkeep example_mixed field_commit field_recovery
+        inputs_passwords inputs_text lock_processes long nested odbc_postgresql open open_crash
+        postgresql saga serve)
+  foreach(test ${name} ${name}_rest)
+    if(TEST ${test})
+      set_property(TEST ${test} APPEND PROPERTY LABELS postgresql)
+    endif()
+  endforeach()
+endforeach()
+
 # Every program of this build gets the sanitizer's settings, the command and the examples too.
 function(tenon_add_sanitizer_settings folder)
   get_directory_property(targets DIRECTORY ${folder} BUILDSYSTEM_TARGETS)

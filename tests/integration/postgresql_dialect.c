@@ -1,6 +1,22 @@
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "tests/integration/postgresql.h"
+
+/* `./run test-postgresql` names the version, and proves nothing if another server answers. */
+START_TEST(the_server_is_the_version_asked_for)
+{
+    const char *asked = getenv("TENON_TEST_POSTGRESQL_VERSION");
+    long number = server_number(rig_server, "SHOW server_version_num");
+    char version[48];
+    (void)snprintf(version, sizeof version, "%ld.%ld", number / 10000, number % 10000);
+    assert_contains(rig_info()->server, version);
+    if (asked != NULL) {
+        version[strcspn(version, strchr(asked, '.') != NULL ? "" : ".")] = '\0';
+        ck_assert_str_eq(version, asked);
+    }
+}
+END_TEST
 
 START_TEST(an_ignored_error_rolls_back)
 {
@@ -142,6 +158,55 @@ START_TEST(a_scan_keeps_to_its_database)
 }
 END_TEST
 
+/* Has the server end the session when the transaction is 500 ms old; before 17, that long idle. */
+static void start_with_server_timeout(void)
+{
+    ck_assert(rig_work(server_number(rig_server, "SHOW server_version_num") >= 170000
+                           ? "SET transaction_timeout = 500"
+                           : "SET idle_in_transaction_session_timeout = 500"));
+    rig_start_writing();
+}
+
+START_TEST(the_servers_own_timeout_rolls_back)
+{
+    start_with_server_timeout();
+    server_sql(rig_server, "UPDATE item SET amount = amount + 1"); /* waits for the row */
+    int code = rig_end();
+    ck_assert_msg(code == XA_RBCOMMFAIL || code == XAER_RMFAIL, "it gave %d", code);
+    ck_assert(!rig_work("UPDATE item SET amount = 0"));
+    ck_assert_int_eq(rig_amount(), 101);
+}
+END_TEST
+
+START_TEST(the_servers_own_timeout_spares_a_prepared_branch)
+{
+    start_with_server_timeout();
+    assert_code(rig_end(), XA_OK);
+    assert_code(rig_prepare(), XA_OK);
+    server_sql(rig_server, "SELECT pg_sleep(0.7)");
+    assert_code(rig_commit(TMNOFLAGS), XA_OK);
+    ck_assert_int_eq(rig_amount(), 50);
+}
+END_TEST
+
+/* A session that ends inside PREPARE or COMMIT may have written the record first. */
+START_TEST(the_servers_own_timeout_in_the_first_phase_leaves_doubt)
+{
+    server_sql(rig_server,
+               "CREATE OR REPLACE FUNCTION linger() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN "
+               "PERFORM pg_terminate_backend(pg_backend_pid()) "
+               "WHERE current_setting('transaction_timeout', true) IS NULL; "
+               "PERFORM pg_sleep(20); RETURN NULL; END $$;"
+               "CREATE CONSTRAINT TRIGGER linger AFTER UPDATE ON item INITIALLY DEFERRED "
+               "FOR EACH ROW EXECUTE FUNCTION linger()");
+    start_with_server_timeout();
+    assert_code(rig_end(), XA_OK);
+    assert_code(_i == 0 ? rig_prepare() : rig_commit(TMONEPHASE), XAER_RMFAIL);
+    ck_assert_int_eq(server_prepared(rig_server), 0);
+    ck_assert_int_eq(rig_amount(), 100);
+}
+END_TEST
+
 START_TEST(unsafe_settings_are_named)
 {
     ck_assert_int_eq(rig_info()->dialect, TENON_DIALECT_POSTGRESQL);
@@ -199,6 +264,7 @@ void postgresql_add_unsafe_tests(TCase *tests)
 
 void postgresql_add_dialect_tests(TCase *tests)
 {
+    tcase_add_test(tests, the_server_is_the_version_asked_for);
     tcase_add_test(tests, an_ignored_error_rolls_back);
     tcase_add_loop_test(tests, an_error_after_the_end_does_not_pass_for_success, 0, 2);
     tcase_add_loop_test(tests, a_refusal_gives_the_reason, 0, 3);
@@ -208,4 +274,7 @@ void postgresql_add_dialect_tests(TCase *tests)
     tcase_add_test(tests, the_application_may_set_isolation_and_savepoints);
     tcase_add_test(tests, a_child_that_failed_cannot_be_released);
     tcase_add_test(tests, a_scan_keeps_to_its_database);
+    tcase_add_test(tests, the_servers_own_timeout_rolls_back);
+    tcase_add_test(tests, the_servers_own_timeout_spares_a_prepared_branch);
+    tcase_add_loop_test(tests, the_servers_own_timeout_in_the_first_phase_leaves_doubt, 0, 2);
 }
