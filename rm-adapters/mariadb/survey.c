@@ -88,8 +88,9 @@ static bool can_detach(struct driver_connection *connection, MYSQL_RES *settings
         return connection->version.number < MARIADB_DETACH_HARMFUL &&
                wire_run(connection, "SET STATEMENT pseudo_slave_mode = 1 FOR DO 0") == 0;
     }
-    return !is(settings, "xa_detach_on_prepare", "") &&
-           wire_run(connection, "SET SESSION xa_detach_on_prepare = ON") == 0;
+    /* Changing it takes a privilege. If only some sessions had that, they would finish the pinned
+     * branches of the others without a guard. */
+    return is(settings, "xa_detach_on_prepare", "ON");
 }
 
 static void describe_server(struct driver_connection *connection, MYSQL_RES *settings)

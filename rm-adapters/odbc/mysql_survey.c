@@ -107,8 +107,8 @@ static bool detaches(struct driver_connection *connection, const struct row *set
         return version.number <= LAST_SAFE_DETACH &&
                connection_ask(connection, "SET STATEMENT pseudo_slave_mode = 1 FOR DO 0", NULL);
     }
-    return !is(settings, DETACH, "") &&
-           connection_ask(connection, "SET SESSION xa_detach_on_prepare = ON", NULL);
+    /* Left as it is, so that sessions with and without the right to change it agree. */
+    return is(settings, DETACH, "ON");
 }
 
 int mysql_survey(struct driver_connection *connection)
