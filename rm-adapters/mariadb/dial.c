@@ -1,12 +1,14 @@
 /* From the options to a session that is logged in. */
 #include <ctype.h>
 #include <errmsg.h>
+#include <errno.h>
 #include <fcntl.h>
 #include <mysqld_error.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "rm-adapters/common/sigpipe.h"
 #include "rm-adapters/mariadb/wire.h"
@@ -155,6 +157,18 @@ static int find_tls_mode(const struct driver_options *options, enum tls_mode *mo
     return XA_OK;
 }
 
+/* The client library would pass over the file, and trust whatever key the server sends. */
+static int check_public_key(const struct driver_options *options)
+{
+    const char *path = driver_option(options, "server-public-key");
+    if (path != NULL && faccessat(AT_FDCWD, path, R_OK, AT_EACCESS) != 0) {
+        char buffer[128];
+        return driver_fail(XAER_INVAL, "cannot read the server-public-key %s: %s", path,
+                           strerror_r(errno, buffer, sizeof buffer));
+    }
+    return XA_OK;
+}
+
 static bool set_options(MYSQL *mysql, const struct driver_options *options,
                         const struct address *address, enum tls_mode tls)
 {
@@ -259,10 +273,14 @@ static int log_in(struct driver_connection *connection, const struct address *ad
     if (!connection->initialized || !set_options(mysql, options, address, tls)) {
         return driver_fail(XAER_RMERR, "out of memory");
     }
-    if (mysql_real_connect(mysql, address->host[0] != '\0' ? address->host : NULL,
+    bool is_in =
+        mysql_real_connect(mysql, address->host[0] != '\0' ? address->host : NULL,
                            driver_option(options, "user"), password,
                            driver_option(options, "database"), address->port, address->socket,
-                           CLIENT_MULTI_RESULTS | CLIENT_REMEMBER_OPTIONS) == NULL) {
+                           CLIENT_MULTI_RESULTS | CLIENT_REMEMBER_OPTIONS) != NULL;
+    /* mysql_close does not free this option. */
+    (void)mysql_options(mysql, MYSQL_SERVER_PUBLIC_KEY, NULL);
+    if (!is_in) {
         return fail_to_connect(mysql, address);
     }
     if (tls != TLS_OFF && mysql_get_ssl_cipher(mysql) == NULL) {
@@ -284,7 +302,8 @@ int dial(struct driver_connection *connection, size_t node)
     struct address address;
     enum tls_mode tls = TLS_OFF;
     if (find_address(connection->options, node, &address) != XA_OK ||
-        find_tls_mode(connection->options, &tls) != XA_OK) {
+        find_tls_mode(connection->options, &tls) != XA_OK ||
+        check_public_key(connection->options) != XA_OK) {
         return XAER_INVAL;
     }
     if (pthread_once(&library_once, start_library) != 0 || !library_started) {
