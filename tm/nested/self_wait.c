@@ -44,6 +44,7 @@ struct inspection {
     const struct self_wait *self_wait;
     size_t resource;
     bool waits_for_ancestor;
+    bool is_blind;
 };
 
 static void take_blocker(void *context, size_t count, const char *const *names,
@@ -52,6 +53,7 @@ static void take_blocker(void *context, size_t count, const char *const *names,
     struct inspection *inspection = context;
     uint64_t blocker = count > 0 ? strtoull(sql_text(&values[0]), NULL, 10) : 0;
     (void)names;
+    inspection->is_blind |= count > 0 && values[0].data == NULL;
     for (const struct tree *tree = inspection->self_wait->parent->tree; tree != NULL;
          tree = tree_above(tree)) {
         inspection->waits_for_ancestor |=
@@ -60,7 +62,16 @@ static void take_blocker(void *context, size_t count, const char *const *names,
     }
 }
 
-/* Each lists the sessions for which one waits, directly or through others. */
+#define INNODB_BLOCKERS(waits, requester, holder)                                        \
+    "WITH RECURSIVE wait (waiter, holder) AS ("                                          \
+    "SELECT w.trx_mysql_thread_id, h.trx_mysql_thread_id FROM " waits                    \
+    " JOIN information_schema.innodb_trx w ON w.trx_id = " requester                     \
+    " JOIN information_schema.innodb_trx h ON h.trx_id = " holder "), "                  \
+    "blocker (id) AS (SELECT holder FROM wait WHERE waiter = CAST(? AS UNSIGNED) UNION " \
+    "SELECT holder FROM wait JOIN blocker ON waiter = id) SELECT id FROM blocker"
+
+/* Each lists the sessions for which one waits, directly or through others. NULL among them means
+ * that the server keeps no such list. */
 static const char *blockers_query(tenon_dialect dialect)
 {
     if (dialect == TENON_DIALECT_POSTGRESQL) {
@@ -68,13 +79,14 @@ static const char *blockers_query(tenon_dialect dialect)
                "SELECT unnest(pg_catalog.pg_blocking_pids(id)) FROM blocker) SELECT id FROM "
                "blocker";
     }
-    return "WITH RECURSIVE wait (waiter, holder) AS ("
-           "SELECT w.trx_mysql_thread_id, h.trx_mysql_thread_id "
-           "FROM information_schema.innodb_lock_waits "
-           "JOIN information_schema.innodb_trx w ON w.trx_id = requesting_trx_id "
-           "JOIN information_schema.innodb_trx h ON h.trx_id = blocking_trx_id), "
-           "blocker (id) AS (SELECT holder FROM wait WHERE waiter = CAST(? AS UNSIGNED) UNION "
-           "SELECT holder FROM wait JOIN blocker ON waiter = id) SELECT id FROM blocker";
+    if (dialect == TENON_DIALECT_MYSQL) {
+        return INNODB_BLOCKERS("performance_schema.data_lock_waits",
+                               "requesting_engine_transaction_id",
+                               "blocking_engine_transaction_id") " UNION SELECT NULL FROM DUAL "
+                                                                 "WHERE NOT @@performance_schema";
+    }
+    return INNODB_BLOCKERS("information_schema.innodb_lock_waits", "requesting_trx_id",
+                           "blocking_trx_id");
 }
 
 /* Sets the last error if the child has to be cancelled. */
@@ -107,15 +119,19 @@ static bool waits_for_ancestor(const struct self_wait *self_wait, struct link *o
                    link_name(observer));
         return true;
     }
-    if (status == TENON_SQL_OK || info->dialect == TENON_DIALECT_POSTGRESQL ||
-        sql_run(observer, &is_slow) != TENON_SQL_OK || is_slow.rows == 0) {
+    if ((status == TENON_SQL_OK && !inspection.is_blind) ||
+        info->dialect == TENON_DIALECT_POSTGRESQL || sql_run(observer, &is_slow) != TENON_SQL_OK ||
+        is_slow.rows == 0) {
         return false;
     }
     (void)fail(TENON_EDEADLOCK,
                "resource '%s': a statement of the open subtransaction ran for %d s, and may have "
-               "been waiting for a lock that its own ancestor holds; to tell, Tenon needs MariaDB "
-               "and the PROCESS privilege",
-               link_name(observer), BLIND_LIMIT_S);
+               "been waiting for a lock that its own ancestor holds; to tell, Tenon needs %s",
+               link_name(observer), BLIND_LIMIT_S,
+               info->dialect == TENON_DIALECT_MYSQL
+                   ? "MySQL 8 with performance_schema on, SELECT on its table data_lock_waits, and "
+                     "the PROCESS privilege"
+                   : "the PROCESS privilege");
     return true;
 }
 
