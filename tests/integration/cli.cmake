@@ -6,3 +6,4 @@ target_compile_definitions(test_cli PRIVATE TENON="$<TARGET_FILE:tenon-cli>" TRI
                            TRIP_SCHEMA="${PROJECT_SOURCE_DIR}/examples/trip/schema.sql")
 add_dependencies(test_cli tenon_product trip)
 tenon_test_sampled(cli)
+tenon_test_on_mysql(cli)

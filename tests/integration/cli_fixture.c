@@ -135,10 +135,21 @@ void damage_log(void)
 static void roll_back_leftovers(void)
 {
     struct observer *observer = observer_open(server);
-    while (observer_sql(observer, "XA RECOVER FORMAT='SQL'"), observer_text(observer)[0] != '\0') {
+    const char *scan = server_is_mysql() ? "XA RECOVER CONVERT XID" : "XA RECOVER FORMAT='SQL'";
+    while (observer_sql(observer, "%s", scan), observer_text(observer)[0] != '\0') {
         char *row = strndup(observer_text(observer), strcspn(observer_text(observer), "\n"));
         ck_assert_ptr_nonnull(row);
-        (void)observer_try(observer, "XA ROLLBACK %s", strrchr(row, '\t') + 1);
+        const char *data = strrchr(row, '\t') + 1;
+        if (server_is_mysql()) {
+            char *rest = NULL;
+            long format = strtol(row, &rest, 10);
+            int digits = 2 * (int)strtol(rest, NULL, 10);
+            data += strlen("0x");
+            (void)observer_try(observer, "XA ROLLBACK X'%.*s', X'%s', %ld", digits, data,
+                               data + digits, format);
+        } else {
+            (void)observer_try(observer, "XA ROLLBACK %s", data);
+        }
         free(row);
     }
     observer_close(observer);

@@ -112,7 +112,7 @@ START_TEST(check_names_servers_and_what_is_unsafe)
     assert_contains(out, "resource 'ledger': its switch cannot be interrupted");
 
     json_t *result = json_of(tenon(0, "check", "--json"));
-    assert_contains(text_at(result, "resources.0.server"), "MariaDB");
+    assert_contains(text_at(result, "resources.0.server"), server_is_mysql() ? "MySQL" : "MariaDB");
     assert_contains(text_at(result, "resources.3.server"), "Berkeley DB");
     assert_contains(text_at(result, "log.directory"), folder.text);
 }

@@ -45,8 +45,9 @@ START_TEST(fenced_coordinator_cannot_commit_once_the_refusal_is_gone)
 {
     pid_t coordinator = freeze_with_a_short_lease(_i, "commit.prepare-sent");
     assert_tx(tx_open(), TX_OK);
-    /* MySQL 5.7 lets no other session finish a branch while its own is connected. */
-    for (long started = now_ms(); server_is_mysql() ? decision_rows() == 0 : bank_prepared() > 0;) {
+    /* No other session can finish a pinned branch while its own is connected. */
+    for (long started = now_ms();
+         server_is_pinning_mysql() ? decision_rows() == 0 : bank_prepared() > 0;) {
         keep_waiting(started, "the frozen coordinator to be fenced");
     }
     for (long started = now_ms(); decision_rows() > 0;) {

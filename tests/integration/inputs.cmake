@@ -10,3 +10,4 @@ tenon_test(inputs_limits SOURCES ${inputs_fixture} integration/inputs_limits.c s
 foreach(name text passwords limits)
   add_dependencies(test_inputs_${name} tenon_product)
 endforeach()
+tenon_test_on_mysql(inputs_text)

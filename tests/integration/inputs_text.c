@@ -144,7 +144,8 @@ Suite *test_suite(void)
 {
     TCase *tests = saga_case("text");
     tcase_add_test(tests, a_variable_goes_through_each_database_unchanged);
-    tcase_add_loop_test(tests, names_keys_and_values_of_rows_stay_text, 0, 2);
+    tcase_add_loop_test(tests, names_keys_and_values_of_rows_stay_text, server_is_mysql() ? 1 : 0,
+                        2); /* MySQL has no datasets */
     tcase_add_test(tests, every_command_escapes_what_it_refuses);
     tcase_add_test(tests, graphviz_reads_every_name);
     Suite *suite = suite_create("text from users");

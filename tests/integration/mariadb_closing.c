@@ -102,6 +102,18 @@ START_TEST(a_bare_commit_is_lost_there)
 }
 END_TEST
 
+/* Why the driver needs no proof where the prepare detaches the branch. */
+START_TEST(a_detached_branch_has_no_such_moment)
+{
+    open_session(FIRST);
+    struct closing_session *owner = closing_session_start(server, update);
+    XID xid = closing_session_xid;
+    assert_xa(xa->xa_commit_entry(&xid, FIRST, TMNOFLAGS), XA_OK);
+    ck_assert_int_eq(amount_of(1), 5);
+    closing_session_finish(owner);
+}
+END_TEST
+
 START_TEST(a_live_session_with_another_branch_is_no_obstacle)
 {
     XID xid = abandon_prepared();
@@ -150,18 +162,24 @@ END_TEST
 
 static void start_server(void)
 {
-    if (server_is_mysql()) {
-        fixture_start((const char *[]){CLOSING_SESSION_FLAG, NULL});
-    } else {
-        fixture_start_pinning();
-    }
+    fixture_start((const char *[]){server_pinning_flag(), CLOSING_SESSION_FLAG, NULL});
     server_sql(server, "CREATE USER watcher@localhost, watcher@'127.0.0.1';"
                        "GRANT SELECT, PROCESS ON *.* TO watcher@localhost, watcher@'127.0.0.1'");
+    server_allow_scan(server, "watcher@localhost, watcher@'127.0.0.1'");
+}
+
+static void start_detaching(void)
+{
+    fixture_start((const char *[]){CLOSING_SESSION_FLAG, NULL});
 }
 
 Suite *test_suite(void)
 {
     Suite *suite = suite_create("mariadb_closing");
+    if (server_is_mysql() && !server_is_pinning_mysql()) {
+        tcase_add_test(fixture_case(suite, "detached", start_detaching),
+                       a_detached_branch_has_no_such_moment);
+    }
     TCase *tests = fixture_case(suite, "pinned", start_server);
     tcase_add_checked_fixture(tests, trust_monitor, NULL);
     tcase_add_loop_test(tests, a_closing_session_holds_up_the_outcome, 0, 2);

@@ -11,6 +11,7 @@ static void start_with_guarded_user(void)
     fixture_start(NULL);
     server_sql(server, "CREATE USER guarded@localhost IDENTIFIED BY 'op;en %%sesame';"
                        "GRANT ALL ON test.* TO guarded@localhost");
+    server_allow_scan(server, "guarded@localhost");
 }
 
 static int open_guarded(const char *option, const char *value)
@@ -33,13 +34,26 @@ START_TEST(describes_a_safe_server)
 {
     open_session(FIRST);
     const tenon_session_info *info = info_of(FIRST);
-    assert_contains(info->server, server_is_mysql() ? "MySQL 5.7." : "MariaDB 1");
+    long version = server_mysql_version();
+    char mysql[64];
+    (void)snprintf(mysql, sizeof mysql, "MySQL %ld.%ld.%ld", version / 10000, version / 100 % 100,
+                   version % 100);
+    assert_contains(info->server, server_is_mysql() ? mysql : "MariaDB 1");
     ck_assert_int_eq(info->dialect,
                      server_is_mysql() ? TENON_DIALECT_MYSQL : TENON_DIALECT_MARIADB);
     ck_assert_int_eq(info->prepare, TENON_PREPARE_SUPPORTED);
-    ck_assert_int_eq(info->pinned_by_prepare, server_is_mysql());
+    ck_assert_int_eq(info->pinned_by_prepare, server_is_pinning_mysql());
     ck_assert_int_eq(info->clustered, 0);
     ck_assert_ptr_null(info->warnings[0]);
+}
+END_TEST
+
+START_TEST(privileges_do_not_decide_whether_branches_are_pinned)
+{
+    bool is_pinned = server_is_pinning_mysql();
+    open_as_app(FIRST, server->port);
+    ck_assert_int_eq(info_of(FIRST)->pinned_by_prepare, is_pinned);
+    ck_assert_int_eq(warns_of("PROCESS"), is_pinned);
 }
 END_TEST
 
@@ -70,6 +84,46 @@ START_TEST(takes_a_password_from_the_environment_or_a_file)
                       : open_guarded("password-file", file.text),
               XA_OK);
     assert_session_works(FIRST);
+}
+END_TEST
+
+START_TEST(a_user_who_cannot_scan_is_refused)
+{
+    server_sql(server, "CREATE USER blind@localhost");
+    assert_xa(open_with(FIRST, "socket=%s;user=blind", server->socket.text), XAER_INVAL);
+    assert_contains(adapter->last_error(), "grant the user XA_RECOVER_ADMIN");
+}
+END_TEST
+
+/* MySQL remembers a password once it has seen it over a safe channel, until privileges are flushed.
+ */
+START_TEST(sha2_logins_work_over_tcp)
+{
+    struct path key = path_join(&server->folder, "data/public_key.pem");
+    char key_option[sizeof key.text + 32];
+    (void)snprintf(key_option, sizeof key_option, "tls=off;server-public-key=%s", key.text);
+    const char *const ways[] = {"tls=required", "tls=off", key_option};
+    static const char login[] =
+        "host=127.0.0.1:%d;user=guarded;database=test;password-env=TEST_PASSWORD;%s";
+    server_sql(server, "FLUSH PRIVILEGES");
+    setenv("TEST_PASSWORD", "wrong-secret", 1);
+    assert_xa(open_with(FIRST, login, server->port, ways[_i]), XAER_INVAL);
+    assert_contains(adapter->last_error(), "check the user and the password");
+    setenv("TEST_PASSWORD", "op;en %sesame", 1);
+    assert_xa(open_with(FIRST, login, server->port, ways[_i]), XA_OK);
+    assert_session_works(FIRST);
+}
+END_TEST
+
+START_TEST(a_missing_public_key_is_named)
+{
+    setenv("TEST_PASSWORD", "op;en %sesame", 1);
+    assert_xa(open_with(FIRST,
+                        "host=127.0.0.1:%d;user=guarded;password-env=TEST_PASSWORD;tls=off;"
+                        "server-public-key=%s/missing.pem",
+                        server->port, server->folder.text),
+              XAER_INVAL);
+    assert_contains(adapter->last_error(), "server-public-key");
 }
 END_TEST
 
@@ -179,7 +233,7 @@ START_TEST(warns_of_settings_that_lose_data)
     ck_assert(warns_of("sync_binlog"));
     ck_assert(warns_of("binlog_format"));
     ck_assert(warns_of("default_storage_engine"));
-    ck_assert_int_eq(warns_of("8.0.30"), server_is_mysql());
+    ck_assert_int_eq(warns_of("8.0.30"), server_is_mysql() && server_mysql_version() < 80030);
     ck_assert_int_eq(select_number(handle, "SELECT @@autocommit"), 1);
 }
 END_TEST
@@ -189,7 +243,13 @@ Suite *test_suite(void)
     Suite *suite = suite_create("mariadb_connect");
     TCase *tests = fixture_case(suite, "connect", start_with_guarded_user);
     tcase_add_test(tests, describes_a_safe_server);
+    tcase_add_test(tests, privileges_do_not_decide_whether_branches_are_pinned);
     tcase_add_test(tests, the_handle_is_set_up_safely);
+    tcase_add_test(tests, a_missing_public_key_is_named);
+    if (server_mysql_version() >= 80000) {
+        tcase_add_test(tests, a_user_who_cannot_scan_is_refused);
+        tcase_add_loop_test(tests, sha2_logins_work_over_tcp, 0, 3);
+    }
     tcase_add_loop_test(tests, takes_a_password_from_the_environment_or_a_file, 0, 2);
     tcase_add_test(tests, a_wrong_password_is_final_and_is_not_shown);
     tcase_add_test(tests, options_that_cannot_work_are_final);

@@ -21,6 +21,7 @@ void fixture_start(const char *const *flags)
                        "CREATE TABLE untransacted (id INT) ENGINE = MyISAM;"
                        "CREATE USER app@localhost, app@'127.0.0.1';"
                        "GRANT ALL ON test.* TO app@localhost, app@'127.0.0.1'");
+    server_allow_scan(server, "app@localhost, app@'127.0.0.1'");
 }
 
 void fixture_start_default(void)
@@ -30,7 +31,7 @@ void fixture_start_default(void)
 
 void fixture_start_pinning(void)
 {
-    fixture_start((const char *[]){"--version=11.8.0-MariaDB", NULL});
+    fixture_start((const char *[]){server_pinning_flag(), NULL});
 }
 
 static void stop_server(void)

@@ -32,7 +32,7 @@ extern struct server *server;
 void fixture_start(const char *const *flags);
 void fixture_start_default(void);
 
-/* MariaDB, claiming a version on which the adapter does not detach prepared branches. */
+/* A server on which prepared branches are not detached. */
 void fixture_start_pinning(void);
 
 /* A test case whose server `start` makes with fixture_start. Each test begins with the items 1 and

@@ -94,7 +94,7 @@ Suite *test_suite(void)
     Suite *suite = suite_create("mariadb_handover");
     rounds = sample_takes(false) ? ROUNDS : ROUNDS_IN_SAMPLE;
     tcase_add_test(fixture_case(suite, "native", fixture_start_default), no_commit_is_lost);
-    if (!server_is_mysql() && sample_takes(false)) {
+    if (!server_is_pinning_mysql() && sample_takes(false)) {
         tcase_add_test(fixture_case(suite, "pinned", fixture_start_pinning), no_commit_is_lost);
     }
     return suite;

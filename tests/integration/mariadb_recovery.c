@@ -47,6 +47,9 @@ START_TEST(foreign_xids_are_listed_exactly)
         {"0x27005cff,0x80c322,2147483647", {2147483647, 4, 3, "'\0\\\xff\x80\xc3\""}},
     };
     struct observer *foreigner = observer_open(server);
+    if (server_is_mysql() && !server_is_pinning_mysql()) {
+        observer_sql(foreigner, "SET xa_detach_on_prepare = OFF");
+    }
     observer_sql(foreigner, "XA START %1$s; %2$s; XA END %1$s; XA PREPARE %1$s", cases[_i].sql,
                  update);
     open_session(FIRST);
@@ -193,7 +196,7 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("mariadb_recovery");
     add_tests(fixture_case(suite, "native", fixture_start_default));
-    if (!server_is_mysql()) {
+    if (!server_is_pinning_mysql()) {
         add_tests(fixture_case(suite, "pinned", fixture_start_pinning));
     }
     return suite;

@@ -35,11 +35,13 @@ static void start_with_tls(void)
     (void)snprintf(flags[2], sizeof flags[2], "--ssl-ca=%s", trusted.certificate.text);
     fixture_start((const char *[]){flags[0], flags[1], flags[2], NULL});
     server_sql(server, "CREATE USER certified@localhost REQUIRE X509");
+    server_allow_scan(server, "certified@localhost");
 }
 
 static void start_without_tls(void)
 {
-    fixture_start((const char *[]){"--skip-ssl", NULL});
+    fixture_start(
+        (const char *[]){server_mysql_version() >= 80000 ? "--tls-version=" : "--skip-ssl", NULL});
 }
 
 static int open_tls(const char *options)

@@ -20,11 +20,11 @@ void assert_result_at(int result, int expected, const char *call, const char *fi
 
 static void start_servers(void)
 {
-    servers[MARIADB] = server_start(SERVER_MARIADB, NULL);
+    /* There MySQL 8 shows who waits for whom. */
+    const char *const flags[] = {server_mysql_version() >= 80000 ? "--performance-schema=on" : NULL,
+                                 NULL};
+    servers[MARIADB] = server_start(SERVER_MARIADB, flags);
     servers[POSTGRESQL] = server_start(SERVER_POSTGRESQL, NULL);
-    if (server_is_mysql()) {
-        server_sql(servers[MARIADB], "SET GLOBAL show_compatibility_56 = ON"); /* global_status */
-    }
     for (int database = 0; database < DATABASES; database++) {
         struct observer *observer = observer_open(servers[database]);
         observer_sql(observer, "CREATE TABLE item (id INT PRIMARY KEY, amount BIGINT)");
@@ -174,13 +174,16 @@ void await_flag(const atomic_bool *flag)
     }
 }
 
+static long row_lock_waits(enum database database)
+{
+    return database == MARIADB ? server_row_lock_waits(servers[database])
+                               : server_number(servers[database],
+                                               "SELECT count(*) FROM pg_locks WHERE NOT granted");
+}
+
 void await_row_lock_wait(enum database database)
 {
-    const char *sql = database == MARIADB
-                          ? "SELECT variable_value FROM information_schema.global_status "
-                            "WHERE variable_name = 'INNODB_ROW_LOCK_CURRENT_WAITS'"
-                          : "SELECT count(*) FROM pg_locks WHERE NOT granted";
-    for (long started = now_ms(); server_number(servers[database], "%s", sql) == 0;) {
+    for (long started = now_ms(); row_lock_waits(database) == 0;) {
         keep_waiting(started, "a wait for a row lock");
     }
 }

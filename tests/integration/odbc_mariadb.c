@@ -10,7 +10,7 @@
 START_TEST(another_session_commits_only_once_the_owner_has_let_go)
 {
     bool mysql = server_is_mysql();
-    bool pinned = mysql || _i == 1;
+    bool pinned = server_is_pinning_mysql() || _i == 1;
     ck_assert_int_eq(rig_info()->dialect, mysql ? TENON_DIALECT_MYSQL : TENON_DIALECT_MARIADB);
     ck_assert_int_eq(rig_info()->pinned_by_prepare, pinned);
     assert_code(rig_switch->xa_open_entry((char *)rig_open_string(0), 0, TMNOFLAGS), XA_OK);
@@ -53,11 +53,25 @@ START_TEST(a_closing_session_holds_up_the_commit)
 }
 END_TEST
 
+static void open_as_plain_user(void)
+{
+    server_sql(rig_server, "CREATE USER plain@localhost; GRANT ALL ON test.* TO plain@localhost");
+    server_allow_scan(rig_server, "plain@localhost");
+    assert_code(odbc_open("Uid=plain;", ""), XA_OK);
+}
+
+START_TEST(a_plain_user_has_detached_branches_too)
+{
+    open_as_plain_user();
+    ck_assert_int_eq(rig_info()->pinned_by_prepare, 0);
+    ck_assert_ptr_null(rig_info()->warnings[0]);
+}
+END_TEST
+
 START_TEST(a_user_without_process_is_warned)
 {
     ck_assert_ptr_null(rig_info()->warnings[0]);
-    server_sql(rig_server, "CREATE USER plain@localhost; GRANT ALL ON test.* TO plain@localhost");
-    assert_code(odbc_open("Uid=plain;", ""), XA_OK);
+    open_as_plain_user();
     assert_contains(rig_info()->warnings[0], "PROCESS");
 }
 END_TEST
@@ -150,6 +164,7 @@ START_TEST(unsafe_settings_and_wrong_passwords_are_named)
     server_sql(rig_server, "CREATE USER clerk@localhost IDENTIFIED BY 'open sesame;}';"
                            "GRANT ALL ON test.* TO clerk@localhost;"
                            "SET GLOBAL innodb_flush_log_at_trx_commit = 0");
+    server_allow_scan(rig_server, "clerk@localhost");
     assert_code(odbc_open("Uid=clerk;Pwd=hunter2;", ""), XAER_INVAL);
     assert_contains(rig_adapter->last_error(), "Access denied");
     ck_assert_int_eq(setenv("CLERK_PASSWORD", "open sesame;}", 1), 0);
@@ -170,18 +185,22 @@ START_TEST(mysql_is_refused_unless_it_can_be_scanned)
 }
 END_TEST
 
-static void start_server(void)
+static void start_with(const char *flag)
 {
-    rig_server = server_start(SERVER_MARIADB, (const char *[]){CLOSING_SESSION_FLAG, NULL});
+    rig_server = server_start(SERVER_MARIADB, (const char *[]){CLOSING_SESSION_FLAG, flag, NULL});
     if (server_is_mysql()) {
         server_sql(rig_server, CREATE_SCAN);
     }
 }
 
-static void start_later_mariadb(void)
+static void start_server(void)
 {
-    static const char *const flags[] = {"--version=11.8.0-MariaDB", NULL};
-    rig_server = server_start(SERVER_MARIADB, flags);
+    start_with(NULL);
+}
+
+static void start_pinning(void)
+{
+    start_with(server_pinning_flag());
 }
 
 Suite *test_suite(void)
@@ -200,8 +219,10 @@ Suite *test_suite(void)
     tcase_add_test(tests, unsafe_settings_and_wrong_passwords_are_named);
     if (server_is_mysql()) {
         tcase_add_test(tests, mysql_is_refused_unless_it_can_be_scanned);
-    } else {
-        tests = rig_case(suite, "pinned", start_later_mariadb);
+    }
+    if (!server_is_pinning_mysql()) {
+        tcase_add_test(tests, a_plain_user_has_detached_branches_too);
+        tests = rig_case(suite, "pinned", start_pinning);
         tcase_add_loop_test(tests, another_session_commits_only_once_the_owner_has_let_go, 1, 2);
         tcase_add_test(tests, readers_and_writers_commit_in_two_phases);
     }

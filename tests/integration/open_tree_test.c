@@ -199,11 +199,42 @@ START_TEST(waiting_for_the_parent_is_an_error_that_names_the_cause)
     assert_ok(tenon_sub_begin(TENON_OPEN));
     ck_assert(!run_on(_i, fetch(_i), "UPDATE item SET amount = 9 WHERE id = 1"));
     assert_gives(tenon_sub_commit(), TENON_EROLLEDBACK);
-    assert_contains(tenon_last_error(), "a lock that its own ancestor holds, which is a deadlock");
+    bool is_blind = _i == MARIADB && server_is_mysql() && server_mysql_version() < 80000;
+    assert_contains(tenon_last_error(),
+                    is_blind ? "Tenon needs MySQL 8"
+                             : "a lock that its own ancestor holds, which is a deadlock");
     book_openly(2, 20, 2);
     assert_ok(tx_commit());
     assert_committed(1, _i == MARIADB, _i == POSTGRESQL);
     assert_committed(2, 20, 20);
+}
+END_TEST
+
+/* On MySQL the server is at fault, as it has performance_schema off; on MariaDB, the user. */
+START_TEST(a_long_wait_is_taken_for_one_where_the_server_will_not_tell)
+{
+    struct server *server = server_start(SERVER_MARIADB, NULL);
+    server_sql(server, "CREATE TABLE item (id INT PRIMARY KEY); CREATE USER plain@localhost;"
+                       "GRANT ALL ON test.* TO plain@localhost");
+    struct path folder = scratch_folder();
+    struct path config = scratch_write(
+        &folder, "tenon.xml",
+        "<tenon><log dir='state'/>"
+        "<resource name='maria' driver='mariadb' socket='%s' user='%s' database='test'/></tenon>",
+        server->socket.text, server_is_mysql() ? "root" : "plain");
+    assert_ok(tenon_set_config(config.text));
+    assert_ok(tx_open());
+    assert_ok(tx_begin());
+    ck_assert(run_on(MARIADB, fetch(MARIADB), "INSERT INTO item VALUES (1)"));
+    assert_ok(tenon_sub_begin(TENON_OPEN));
+    ck_assert(!run_on(MARIADB, fetch(MARIADB), "INSERT INTO item VALUES (1)"));
+    assert_gives(tenon_sub_commit(), TENON_EROLLEDBACK);
+    assert_contains(tenon_last_error(),
+                    server_is_mysql() ? "performance_schema on" : "needs the PROCESS privilege");
+    assert_ok(tx_commit());
+    ck_assert_int_eq(server_number(server, "SELECT COUNT(*) FROM item"), 1);
+    assert_ok(tx_close());
+    server_stop(server);
 }
 END_TEST
 
@@ -389,6 +420,9 @@ Suite *test_suite(void)
     tcase_add_test(tests, a_timeout_compensates_while_the_application_sleeps);
     tcase_add_loop_test(tests, waiting_for_the_parent_is_an_error_that_names_the_cause, 0,
                         DATABASES);
+    if (sample_takes(false)) {
+        tcase_add_test(tests, a_long_wait_is_taken_for_one_where_the_server_will_not_tell);
+    }
     tcase_add_loop_test(tests, waiting_for_a_stranger_is_no_error, 0, DATABASES);
     sample_add_loop(tests, a_lock_outlasts_the_child_until_it_is_compensated, 0, STATE_STORES);
     tcase_add_test(tests, a_compensation_that_fails_inside_dooms_the_top_level);

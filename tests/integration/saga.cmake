@@ -20,3 +20,4 @@ tenon_saga_test(saga_cluster cluster ${saga_sources} integration/saga_cluster_te
 add_executable(bench_saga_scaling bench/saga_scaling.c)
 tenon_embed_core(bench_saga_scaling)
 add_dependencies(bench_saga_scaling tenon_product)
+tenon_test_on_mysql(saga)

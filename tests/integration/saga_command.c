@@ -98,9 +98,10 @@ START_TEST(a_hopeless_compensation_needs_attention)
 }
 END_TEST
 
-#define COUNT_TO_TWO                     \
-    "<action name='count' resource='a'>" \
-    "<sql>SELECT MIN(seq) AS n FROM seq_1_to_2 WHERE seq > :k</sql></action>"
+#define COUNT_TO_TWO                                                       \
+    "<action name='count' resource='a'>"                                   \
+    "<sql>SELECT MIN(seq) AS n FROM (SELECT 1 AS seq UNION SELECT 2) two " \
+    "WHERE seq > :k</sql></action>"
 #define THREE_CHUNKS \
     "<batch name='b' action='count' compensate='picky' cursor='k' start='0' next='n'/>"
 #define AWAIT_GO(name) "<await name='" name "' signal='go'/>"
@@ -137,8 +138,8 @@ END_TEST
 
 START_TEST(the_interest_example_pays_once_despite_a_crash)
 {
-    server_sql(maria, "CREATE TABLE account (id INTEGER PRIMARY KEY, balance DECIMAL(18, 2));"
-                      "INSERT INTO account SELECT seq * 3, 100 FROM seq_1_to_2500");
+    server_sql(maria, "CREATE TABLE account (id INTEGER PRIMARY KEY, balance DECIMAL(18, 2))");
+    insert_series("account", 3, 3, 2500, 100);
     struct path file = scratch_write(
         &folder, "tenon.xml",
         "<tenon><log dir='state'/><workflows file='" EXAMPLES "/saga/interest.xml'/>"

@@ -142,7 +142,7 @@ START_TEST(a_batch_resumes_at_its_cursor)
                   "<sql>UPDATE gate SET passes = passes + 100 WHERE id = :upto</sql></action>" FLOW(
                       "", "<batch name='b' action='chunk' compensate='unchunk' cursor='last' "
                           "start='0' next='upto'/>" FAILING("1", "")));
-    server_sql(maria, "INSERT INTO gate SELECT seq, 0 FROM seq_2_to_30");
+    insert_series("gate", 2, 1, 29, 0);
     ck_assert(was_killed(spawn(start_quietly, "R", "saga.recorded", 20)));
     ck_assert(was_killed(spawn(finish, "R", WORK_COMMITTED, 25)));
     ck_assert(!was_killed(spawn(finish, "R", NULL, 0)));

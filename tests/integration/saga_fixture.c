@@ -192,3 +192,17 @@ bool was_killed(pid_t process)
                   "the child ended with status %d", status);
     return status != 0;
 }
+
+void insert_series(const char *table, int first, int step, int count, int value)
+{
+    char *rows = NULL;
+    size_t size = 0;
+    FILE *stream = open_memstream(&rows, &size);
+    ck_assert_ptr_nonnull(stream);
+    for (int i = 0; i < count; i++) {
+        (void)fprintf(stream, "%s(%d, %d)", i > 0 ? "," : "", first + i * step, value);
+    }
+    ck_assert_int_eq(fclose(stream), 0);
+    server_sql(maria, "INSERT INTO %s VALUES %s", table, rows);
+    free(rows);
+}

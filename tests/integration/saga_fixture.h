@@ -74,4 +74,7 @@ void start_quietly(const char *id);
 
 #define tenon(status, ...) command_expect(status, command_tenon(NULL, __VA_ARGS__, NULL))
 
+/* Adds `count` rows of a key and `value` to a table of `maria`. */
+void insert_series(const char *table, int first, int step, int count, int value);
+
 #endif

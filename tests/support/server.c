@@ -19,6 +19,56 @@ bool server_is_mysql(void)
     return choice != NULL && strcmp(choice, "mysql") == 0;
 }
 
+long server_mysql_version(void)
+{
+    static long version;
+    if (version != 0 || !server_is_mysql()) {
+        return version;
+    }
+    /* Suites ask before any test runs, where command_run's assertions cannot work. */
+    char line[1024] = "";
+    FILE *output = popen("\"$TENON_TEST_MYSQL_HOME/bin/mysqld\" --version", "re"); // NOLINT(cert-*)
+    bool has_line = output != NULL && fgets(line, sizeof line, output) != NULL;
+    char *number = strstr(line, " Ver ");
+    if (!has_line || pclose(output) != 0 || number == NULL) {
+        (void)fputs("cannot run bin/mysqld in TENON_TEST_MYSQL_HOME\n", stderr);
+        abort();
+    }
+    number += strlen(" Ver");
+    for (int part = 0; part < 3; part++) {
+        version = version * 100 + strtol(number + 1, &number, 10);
+    }
+    return version;
+}
+
+bool server_is_pinning_mysql(void)
+{
+    return server_is_mysql() && server_mysql_version() < 80029;
+}
+
+const char *server_pinning_flag(void)
+{
+    return server_is_mysql() ? "--loose-xa-detach-on-prepare=OFF" : "--version=11.8.0-MariaDB";
+}
+
+void server_allow_scan(const struct server *server, const char *accounts)
+{
+    if (server_mysql_version() >= 80000) {
+        server_sql(server, "GRANT XA_RECOVER_ADMIN ON *.* TO %s", accounts);
+    }
+}
+
+long server_row_lock_waits(const struct server *server)
+{
+    struct observer *observer = observer_open(server);
+    observer_sql(observer, "SHOW GLOBAL STATUS LIKE 'Innodb_row_lock_current_waits'");
+    const char *value = strchr(observer_text(observer), '\t');
+    ck_assert_ptr_nonnull(value);
+    long waits = strtol(value, NULL, 10);
+    observer_close(observer);
+    return waits;
+}
+
 static void create_data(struct server *server)
 {
     const char *kind = server_is_mysql() ? "mysql" : "mariadb";

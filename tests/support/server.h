@@ -4,7 +4,7 @@
  * Start a server in an unchecked fixture and stop it in the teardown; every call but server_stop
  * then works from the forked tests too. A server dies with the process that started it.
  *
- * To run a program against MySQL 5.7 as well, add tenon_test_on_mysql(NAME) after its tenon_test.
+ * To run a program against MySQL as well, add tenon_test_on_mysql(NAME) after its tenon_test.
  * That sets TENON_TEST_SERVER=mysql, which makes SERVER_MARIADB start MySQL from the folder
  * TENON_TEST_MYSQL_HOME. Run those with `ctest -L mysql`, and the rest with `ctest -LE mysql`. */
 #ifndef TENON_TEST_SERVER_H
@@ -35,6 +35,15 @@ struct server {
 /* Whether SERVER_MARIADB stands for MySQL in this run. */
 bool server_is_mysql(void);
 
+/* That MySQL's version, as 80402 for 8.4.2; 0 for MariaDB. It needs no running server. */
+long server_mysql_version(void);
+
+/* Whether it is a MySQL that keeps a prepared branch with its session. */
+bool server_is_pinning_mysql(void);
+
+/* A flag under which Tenon leaves the prepared branches of any such server with their sessions. */
+const char *server_pinning_flag(void);
+
 /* Returns once it answers. `flags` is NULL, or a list such as {"--name=value", NULL} that overrides
  * the defaults in scripts/dbserver. */
 struct server *server_start(enum server_kind kind, const char *const *flags);
@@ -64,6 +73,12 @@ long server_number(const struct server *server, const char *format, ...)
 long server_prepared(const struct server *server);
 
 bool server_answers(const struct server *server);
+
+/* How many statements are waiting for a row lock, on MariaDB or MySQL. */
+long server_row_lock_waits(const struct server *server);
+
+/* Gives MariaDB or MySQL accounts, such as "a@localhost, b", what XA RECOVER needs. */
+void server_allow_scan(const struct server *server, const char *accounts);
 
 /* Has those four calls share one connection, in this process, if the server is PostgreSQL, which
  * forks for each. Call it from a test or its checked fixture. There is room for one server. */
