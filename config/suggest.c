@@ -52,6 +52,21 @@ static bool resembles(const char *wrong, const char *valid, size_t distance)
     return one_begins_the_other || distance <= 1 + shorter / 4;
 }
 
+/* Names that people use for a database, and that are spelt nothing like its driver. */
+static bool is_other_name(const char *wrong, const char *valid)
+{
+    static const char *const names[][2] = {{"mysql", "mariadb"},
+                                           {"pg", "postgresql"},
+                                           {"pgsql", "postgresql"},
+                                           {"psql", "postgresql"}};
+    for (size_t i = 0; i < sizeof names / sizeof *names; i++) {
+        if (strcasecmp(wrong, names[i][0]) == 0 && strcmp(valid, names[i][1]) == 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
 void suggest_start(struct suggestion *suggestion, const char *wrong)
 {
     *suggestion = (struct suggestion){.wrong = wrong};
@@ -59,7 +74,8 @@ void suggest_start(struct suggestion *suggestion, const char *wrong)
 
 void suggest_offer(struct suggestion *suggestion, const char *valid)
 {
-    size_t distance = edit_distance(suggestion->wrong, valid);
+    size_t distance =
+        is_other_name(suggestion->wrong, valid) ? 1 : edit_distance(suggestion->wrong, valid);
     if (resembles(suggestion->wrong, valid, distance) &&
         (suggestion->nearest == NULL || distance < suggestion->distance)) {
         suggestion->nearest = valid;
