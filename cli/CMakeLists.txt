@@ -1,6 +1,6 @@
 add_executable(tenon-cli
   arguments.c help.c json.c main.c outcome.c output.c section.c text.c values.c client.c
-  checkin.c checkout.c dataset.c edit.c
+  checkin.c checkout.c checkout_guard.c dataset.c edit.c
   survey_json.c survey_text.c
   graph.c run.c runs.c saga.c saga_sections.c
   long.c long_sections.c

@@ -2,6 +2,7 @@
 #include <tx.h>
 #include <unistd.h>
 
+#include "cli/checkout_guard.h"
 #include "cli/dataset.h"
 #include "cli/output.h"
 #include "cli/saga.h"
@@ -17,6 +18,7 @@ static const struct option options[] = {
     {.name = "--empty", .help = "take no rows, in order to insert some"},
     {.name = "--output", .value = "FILE", .help = "the file to write", .short_name = "-o"},
     {.name = "--add", .help = "add to that file instead of replacing it"},
+    {.name = "--force", .help = "replace that file although its edits are not checked in"},
     {.name = NULL},
 };
 
@@ -59,13 +61,21 @@ static int take_query(tenon_checkout *checkout, const struct arguments *argument
     return code;
 }
 
+static int start(const struct arguments *arguments, const char *path, tenon_checkout **checkout)
+{
+    if (arguments_have(arguments, "--add")) {
+        return tenon_checkout_load(checkout, path);
+    }
+    int code = arguments_have(arguments, "--force") ? TENON_OK : checkout_check_replaceable(path);
+    return code == TENON_OK ? tenon_checkout_new(checkout) : code;
+}
+
 static int check_out(const struct arguments *arguments, const char *path, json_t *result)
 {
     const char *dataset = arguments->operands[0];
-    tenon_checkout *checkout;
+    tenon_checkout *checkout = NULL;
 
-    int code = arguments_have(arguments, "--add") ? tenon_checkout_load(&checkout, path)
-                                                  : tenon_checkout_new(&checkout);
+    int code = start(arguments, path, &checkout);
     code = code == TENON_OK ? take_keys(checkout, arguments) : code;
     if (code == TENON_OK && arguments_have(arguments, "--query")) {
         code = take_query(checkout, arguments);
@@ -92,6 +102,9 @@ static enum outcome run(struct client *client, const struct arguments *arguments
     if ((has_query || arguments_have(arguments, "--key")) == arguments_have(arguments, "--empty")) {
         return outcome_fail(result, OUTCOME_BAD_INPUT, "give --key or --query, or else --empty");
     }
+    if (arguments_have(arguments, "--add") && arguments_have(arguments, "--force")) {
+        return outcome_fail(result, OUTCOME_BAD_INPUT, "give --add or --force, not both");
+    }
     if (!has_query && arguments->operand_count > 1) {
         return outcome_fail(result, OUTCOME_BAD_INPUT,
                             "unexpected argument \"%s\"; parameters need a --query",
@@ -99,7 +112,7 @@ static enum outcome run(struct client *client, const struct arguments *arguments
     }
     enum outcome outcome = outcome_from_core(result, saga_connect(client));
     if (outcome == OUTCOME_DONE) {
-        int lock = arguments_have(arguments, "--add") ? dataset_lock_file(path) : -1;
+        int lock = dataset_lock_file(path);
         outcome = outcome_from_core(result, check_out(arguments, path, result));
         if (lock >= 0) {
             (void)close(lock);
@@ -123,8 +136,9 @@ const struct command checkout_command = {
     .synopsis = "DATASET [--key KEY]... [--query NAME [PARAMETER=VALUE]...] -o FILE",
     .summary = "take rows offline, into a file",
     .description = "Copies the rows into a file for 'tenon edit' and 'tenon checkin'. It keeps no\n"
-                   "lock.\n\n"
-                   "Exit status: 1 if a key names no row, else 0.\n",
+                   "lock. A file that exists is replaced only if it is an unedited check-out, or\n"
+                   "all its edits are checked in.\n\n"
+                   "Exit status: 1 if a key names no row or the file is not replaced, else 0.\n",
     .options = options,
     .least_operands = 1,
     .most_operands = SIZE_MAX,

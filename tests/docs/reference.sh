@@ -90,6 +90,7 @@ check_completion_of_operands() {
     completes_to '' nonsense ''
     completes_to FILES --config ''
     completes_to FILES checkout accounts -o ''
+    completes_to '--force' checkout accounts --fo
     completes_to FILES checkin ''
     completes_to '' edit work.xml ''
 }

@@ -1,6 +1,8 @@
 /* The commands, and applying a file once whatever happens. */
 #include <pthread.h>
 #include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 
 #include "tests/integration/dataset_rig.h"
 #include "tests/support/proxy.h"
@@ -75,8 +77,77 @@ START_TEST(a_conflict_report_names_the_row_the_column_and_three_values)
     assert_contains(json, "\"column\": \"balance\"");
     assert_contains(json, "unlucky");
     ck_assert_int_eq(rig_balance(20), 1713);
-    rig_tenon(1, "checkout", "accounts", "--key", "99", "-o", rig.work.text);
+    assert_contains(
+        rig_tenon(1, "checkout", "accounts", "--key", "99", "-o", rig.work.text, "--force")->err,
+        "99");
     rig_tenon(2, "edit", rig.work.text, "accounts", "10", "balance=lots");
+}
+END_TEST
+
+static const struct command_result *check_out_over(int status, const char *flag)
+{
+    return rig_tenon(status, "checkout", "accounts", "--key", "10", "-o", rig.work.text, flag);
+}
+
+static void assert_kept(const char *cause)
+{
+    const char *const cat[] = {"cat", rig.work.text, NULL};
+    char *before = strdup(command_expect(0, command_run(cat))->out);
+    const char *error = check_out_over(1, NULL)->err;
+    assert_contains(error, cause);
+    assert_contains(error, "--force");
+    ck_assert_str_eq(command_run(cat)->out, before);
+    free(before);
+}
+
+START_TEST(a_checkout_replaces_only_edits_that_are_checked_in)
+{
+    prepare_transfer(_i);
+    assert_kept("holds edits");
+    check_out_over(0, "--add");
+    assert_kept("holds edits");
+    rig_tenon(0, "checkin", rig.work.text);
+    check_out_over(0, NULL);
+    check_out_over(0, NULL);
+
+    rig_tenon(0, "edit", rig.work.text, "accounts", "10", "balance+=1");
+    rig_tenon(0, "checkin", rig.work.text);
+    rig_tenon(0, "edit", rig.work.text, "accounts", "10", "balance+=1");
+    assert_kept("holds edits");
+    rig_tenon(2, "checkout", "accounts", "--empty", "-o", rig.work.text, "--add", "--force");
+    check_out_over(0, "--force");
+    rig_tenon(0, "checkin", rig.work.text);
+    ck_assert_int_eq(rig_balance(10), 4601);
+}
+END_TEST
+
+START_TEST(a_checkout_keeps_a_file_that_is_partly_checked_in)
+{
+    prepare_transfer(SERVER_MARIADB);
+    rig_tenon(0, "edit", rig.work.text, "--unit", "extra", "--non-vital", "accounts", "20",
+              "balance=10000");
+    assert_contains(rig_tenon(0, "checkin", rig.work.text)->out, "Conflict in extra");
+    assert_kept("holds edits");
+
+    /* Every edit is applied here, but could yet be undone. */
+    check_out_over(0, "--force");
+    rig_tenon(0, "edit", rig.work.text, "--kind", "compensated");
+    rig_tenon(0, "edit", rig.work.text, "accounts", "10", "balance+=1");
+    rig_crash_checkin("checkin.committed");
+    ck_assert_int_eq(rig_balance(10), 4601);
+    assert_kept("holds edits");
+    rig_tenon(0, "checkin", rig.work.text);
+    check_out_over(0, NULL);
+}
+END_TEST
+
+START_TEST(a_checkout_keeps_a_file_that_it_cannot_read)
+{
+    prepare_transfer(SERVER_POSTGRESQL);
+    rig_rewrite("s/<\\/checkout>//");
+    assert_kept("cannot be checked");
+    rig_rewrite("d");
+    check_out_over(0, NULL);
 }
 END_TEST
 
@@ -249,6 +320,9 @@ void add_checkin_tests(TCase *tests)
 {
     sample_add_loop(tests, a_transfer_survives_changes_to_both_balances, 0, RIG_SERVERS);
     tcase_add_test(tests, a_conflict_report_names_the_row_the_column_and_three_values);
+    sample_add_loop(tests, a_checkout_replaces_only_edits_that_are_checked_in, 0, RIG_SERVERS);
+    tcase_add_test(tests, a_checkout_keeps_a_file_that_is_partly_checked_in);
+    tcase_add_test(tests, a_checkout_keeps_a_file_that_it_cannot_read);
     tcase_add_loop_test(tests, a_file_that_changed_after_its_checkin_is_refused, 0, 3);
     tcase_add_test(tests, a_second_copy_with_the_same_edit_is_not_taken_for_the_first);
     tcase_add_test(tests, the_file_is_not_trusted);
