@@ -1,4 +1,4 @@
-/* The connection string, and keeping its secrets out of messages. */
+/* Logging in, and telling a lasting refusal from a passing one. */
 #include <pthread.h>
 #include <signal.h>
 #include <stdatomic.h>
@@ -7,97 +7,13 @@
 #include <string.h>
 #include <time.h>
 
+#include "rm-adapters/odbc/connection_string.h"
 #include "rm-adapters/odbc/link.h"
-
-/* If `text` starts with "keyword =", the value; else NULL. */
-static const char *value_after(const char *text, const char *keyword)
-{
-    if (strncasecmp(text, keyword, strlen(keyword)) != 0) {
-        return NULL;
-    }
-    text += strlen(keyword);
-    text += strspn(text, " ");
-    return *text == '=' ? text + 1 + strspn(text + 1, " ") : NULL;
-}
-
-/* Inside braces a semicolon is text, and a closing brace is doubled. */
-static size_t value_length(const char *value)
-{
-    size_t length = 0;
-    if (*value == '{') {
-        while (value[length] != '\0' && (value[length] != '}' || value[length + 1] == '}')) {
-            length += value[length] == '}' ? 2 : 1;
-        }
-    }
-    return length + strcspn(value + length, ";");
-}
 
 long login_number(const struct driver_options *options, const char *keyword, long fallback)
 {
-    const char *at = driver_option(options, "connection");
-    while (at != NULL && *(at += strspn(at, "; ")) != '\0') {
-        const char *value = value_after(at, keyword);
-        if (value != NULL) {
-            fallback = strtol(value + (*value == '{'), NULL, 10);
-        }
-        at += strcspn(at, "=;");
-        at += *at == '=' ? 1 + value_length(at + 1) : 0;
-    }
-    return fallback;
-}
-
-static void blot(char *message, const char *secret, size_t length)
-{
-    char *at = message;
-    while (length > 0 && (at = memmem(at, strlen(at), secret, length)) != NULL) {
-        *at++ = '*';
-        memmove(at, at + length - 1, strlen(at + length - 1) + 1);
-    }
-}
-
-/* Drivers quote what they cannot parse. A keyword counts wherever it stands: in a nested option
- * string, or after a forgotten semicolon. Each word of its value goes, since the driver may have
- * cut it up. */
-static void blot_secrets(char *message, const char *text)
-{
-    static const char *const keywords[] = {"PWD", "PASSWORD", "SECRET", "TOKEN"};
-    static const char separators[] = " ;{}'\"";
-    for (; *text != '\0'; text++) {
-        for (size_t i = 0; i < sizeof keywords / sizeof *keywords; i++) {
-            const char *word = value_after(text, keywords[i]);
-            const char *end = word != NULL ? word + value_length(word) : NULL;
-            while (word != NULL && word < end) {
-                size_t length = strcspn(word, separators);
-                blot(message, word, length);
-                word += length + 1;
-            }
-        }
-    }
-}
-
-static char *append_password(char *end, const char *password)
-{
-    bool braced = strpbrk(password, " ;{}=") != NULL;
-    end = stpcpy(end, braced ? "PWD={" : "PWD=");
-    for (; *password != '\0'; password++) {
-        *end++ = *password;
-        end = stpcpy(end, *password == '}' ? "}" : "");
-    }
-    return stpcpy(end, braced ? "};" : ";");
-}
-
-static char *compose(const char *configured, const char *extra, const char *password)
-{
-    size_t secret_size = password != NULL ? 2 * strlen(password) : 0;
-    char *text = malloc(strlen(configured) + strlen(extra) + secret_size + sizeof ";PWD={};");
-    if (text != NULL) {
-        char *end = stpcpy(text, configured);
-        end = stpcpy(stpcpy(end, end[-1] == ';' ? "" : ";"), extra);
-        if (password != NULL) {
-            (void)append_password(end, password);
-        }
-    }
-    return text;
+    const char *configured = driver_option(options, "connection");
+    return configured != NULL ? connection_string_number(configured, keyword, fallback) : fallback;
 }
 
 static bool is_lasting(const struct link *link)
@@ -174,12 +90,16 @@ int link_log_in(struct link *link, const struct driver_options *options, const c
         return driver_fail(XAER_INVAL, "the option \"connection\" is missing; give an ODBC "
                                        "connection string");
     }
+    if (!connection_string_is_closed(configured)) {
+        return driver_fail(XAER_INVAL, "the option \"connection\" has a value whose '{' is not "
+                                       "closed; inside braces, write '}' twice");
+    }
     char *password = NULL;
     int code = driver_password(options, &password);
     if (code != XA_OK) {
         return code;
     }
-    char *text = compose(configured, extra, password);
+    char *text = connection_string_compose(configured, extra, password);
     driver_password_free(password);
     if (text == NULL) {
         return driver_fail(XAER_RMERR, "out of memory");
@@ -191,7 +111,7 @@ int link_log_in(struct link *link, const struct driver_options *options, const c
         link_check(link, result, SQL_HANDLE_DBC, link->handle) && result != SQL_NO_DATA;
     if (!link->connected) {
         code = is_lasting(link) ? XAER_INVAL : XAER_RMERR;
-        blot_secrets(link->message, text);
+        connection_string_blot(link->message, text);
         (void)driver_fail(code, "%s (SQLSTATE %s)", link->message, link->sqlstate);
     }
     explicit_bzero(text, strlen(text));

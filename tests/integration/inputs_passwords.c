@@ -40,6 +40,7 @@ static const struct login {
     {TO_MARIADB, ODBC("MariaDB") "UID=guest PWD=" MARKER "'", "Access denied"},
     {TO_POSTGRESQL, ODBC("PostgreSQL") "UID=nobody' password-env='PASSWORD'", "does not exist"},
     {TO_NOBODY, "driver='odbc' connection='Driver=None Password=" MARKER "'", "Can't open lib"},
+    {TO_NOBODY, "driver='odbc' connection='Driver=None;PWD={" MARKER "'", "is not closed"},
     {TO_NOBODY, XA "switch='scripted_switch' open='wrong/" MARKER "'", "XAER_INVAL"},
     {TO_NOBODY, XA "switch='none' open='a/" MARKER "'", "none"},
 };
