@@ -288,31 +288,77 @@ int long_add_part(struct arena *arena, struct long_parts *parts, const struct lo
     return TENON_OK;
 }
 
-/* Sets `*rest` to NULL if the text ends too early. */
+/* As a refusal, this is tried again if the transaction has just ended. */
+static int refuse_shortage(const struct long_work *work)
+{
+    return fail(TENON_ECONFLICT, "tenon_long_page lacks steps of long transaction %s",
+                work->record.id);
+}
+
+static int refuse_damage(const struct long_work *work)
+{
+    return fail(TENON_EINVAL, "tenon_long_page has a damaged step of long transaction %s",
+                work->record.id);
+}
+
+/* NULL if no whole line is left. */
+static char *take_line(char **rest)
+{
+    char *line = *rest;
+    char *end = strchr(line, '\n');
+    if (end == NULL) {
+        return NULL;
+    }
+    *end = '\0';
+    *rest = end + 1;
+    return line;
+}
+
+static int parse_part(struct long_work *work, char **rest)
+{
+    static const char kinds[] = {PART_CHANGE, PART_EQUALS, PART_AT_LEAST, PART_AT_MOST, '\0'};
+    char *line = take_line(rest);
+    if (line == NULL) {
+        return refuse_shortage(work);
+    }
+    const char *kind = line;
+    (void)strsep(&line, " ");
+    struct long_part part = {.kind = (enum part_kind)kind[0], .resource = strsep(&line, " ")};
+    part.slot = line;
+    bool fits_mode =
+        work->record.mode == TENON_LONG_RESERVING ? part.slot != NULL : part.resource == NULL;
+    return fits_mode && strlen(kind) == 1 && strchr(kinds, kind[0]) != NULL
+               ? long_add_part(&work->access.arena, &work->parts, &part)
+               : refuse_damage(work);
+}
+
 static int parse_step(struct long_work *work, char **rest, struct long_step *step)
 {
-    char *line = strsep(rest, "\n");
-    int result = TENON_OK;
-
+    char *line = take_line(rest);
+    if (line == NULL) {
+        return refuse_shortage(work);
+    }
     step->name = strsep(&line, " ");
-    size_t count = line != NULL ? strtoul(line, NULL, 10) : 0;
-    for (size_t i = 0; result == TENON_OK && *rest != NULL && i < count; i++) {
-        line = strsep(rest, "\n");
-        struct long_part part = {.kind = (enum part_kind) * strsep(&line, " ")};
-        part.resource = strsep(&line, " ");
-        part.slot = line;
-        result = long_add_part(&work->access.arena, &work->parts, &part);
+    int64_t count = line != NULL ? strtoll(line, NULL, 10) : -1;
+    if (count < 0 || strcmp(line, number_text(count).text) != 0) {
+        return refuse_damage(work);
+    }
+    for (int64_t i = 0; i < count; i++) {
+        int result = parse_part(work, rest);
+        if (result != TENON_OK) {
+            return result;
+        }
     }
     const char *changes = *rest;
-    for (size_t i = 0; *rest != NULL && i < count; i++) {
+    for (int64_t i = 0; i < count; i++) {
         char *end = strchr(*rest, '\n');
-        *rest = end != NULL ? end + 1 : NULL;
+        if (end == NULL) {
+            return refuse_shortage(work);
+        }
+        *rest = end + 1;
     }
-    if (result == TENON_OK && *rest != NULL) {
-        step->changes = arena_copy(&work->access.arena, changes, (size_t)(*rest - changes));
-        result = step->changes != NULL ? TENON_OK : TENON_ENOMEM;
-    }
-    return result;
+    step->changes = arena_copy(&work->access.arena, changes, (size_t)(*rest - changes));
+    return step->changes != NULL ? TENON_OK : TENON_ENOMEM;
 }
 
 int long_load(struct long_work *work)
@@ -322,15 +368,13 @@ int long_load(struct long_work *work)
     work->steps = arena_array(&work->access.arena, count, sizeof *work->steps);
     int result =
         work->steps != NULL ? read_pages(work, 1, work->record.steps, &rest) : TENON_ENOMEM;
-
-    while (result == TENON_OK && rest != NULL && work->step_count < count) {
+    if (rest == NULL) {
+        return result;
+    }
+    while (result == TENON_OK && work->step_count < count) {
         result = parse_step(work, &rest, &work->steps[work->step_count++]);
     }
-    /* As a refusal, this is tried again if the transaction has just ended. */
-    return result == TENON_OK && rest == NULL
-               ? fail(TENON_ECONFLICT, "tenon_long_page lacks steps of long transaction %s",
-                      work->record.id)
-               : result;
+    return result == TENON_OK && *rest != '\0' ? refuse_damage(work) : result;
 }
 
 int long_decode(struct long_work *work)
@@ -341,7 +385,12 @@ int long_decode(struct long_work *work)
         result = changes_decode(&work->access, work->steps[i].changes, &changes);
     }
     for (size_t i = 0; result == TENON_OK && i < changes.count && i < work->parts.count; i++) {
-        work->parts.items[i].change = changes.items[i];
+        struct long_part *part = &work->parts.items[i];
+        part->change = changes.items[i];
+        /* A commit would write it, and no view would have checked it. */
+        if (part->kind != PART_CHANGE && change_writes(&part->change)) {
+            result = refuse_damage(work);
+        }
     }
     return result;
 }
