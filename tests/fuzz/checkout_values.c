@@ -2,32 +2,9 @@
  */
 #include "tests/fuzz/checkout.h"
 #include "tests/fuzz/harness.h"
+#include "tests/fuzz/table.h"
 #include "tm/datasets/encoding.h"
 #include "tm/datasets/exact.h"
-
-static struct field fields[] = {
-    {.name = "id", .type = FIELD_NUMBER, .cast = "int2", .least = "-32768", .most = "32767"},
-    {.name = "code", .type = FIELD_TEXT, .scale = -1},
-    {.name = "sum", .type = FIELD_NUMBER, .scale = 2, .width = 10},
-    {.name = "free", .type = FIELD_NUMBER, .scale = -1},
-    {.name = "a b", .type = FIELD_TEXT, .scale = -1, .width = 8, .is_padded = true},
-    {.name = "blob", .type = FIELD_BINARY, .scale = -1, .width = 4, .is_padded = true},
-    {.name = "flag", .type = FIELD_BOOLEAN, .scale = -1},
-    {.name = "uuid", .type = FIELD_UUID, .scale = -1},
-    {.name = "day", .type = FIELD_DATE, .scale = -1},
-    {.name = "time", .type = FIELD_TIME, .scale = 3},
-    {.name = "at", .type = FIELD_TIMESTAMP, .scale = 6, .is_zoned = true}};
-static const struct table table = {
-    .name = "t", .fields = fields, .field_count = sizeof fields / sizeof *fields, .key_count = 2};
-
-/* In place of a database's catalogue. */
-/* NOLINTNEXTLINE(bugprone-reserved-identifier,cert-dcl*) */
-int __wrap_access_table(struct access *access, const char *dataset, const struct table **found)
-{
-    (void)access;
-    *found = &table;
-    return same_text(dataset, table.name) ? TENON_OK : fail(TENON_EINVAL, "no such dataset");
-}
 
 static bool is_accepted(int result)
 {
@@ -57,7 +34,7 @@ static void try_as_changes(struct access *access, const char *input)
         const struct change *first = &changes.items[i];
         const struct change *second = &again.items[i];
         EXPECT(first->op == second->op && first->origin == second->origin);
-        for (size_t j = 0; j < table.field_count; j++) {
+        for (size_t j = 0; j < fuzz_table.field_count; j++) {
             EXPECT(same_cell(first->original[j], second->original[j]));
             EXPECT(same_cell(first->edits[j].value, second->edits[j].value));
             EXPECT(first->edits[j].is_difference == second->edits[j].is_difference);
@@ -80,9 +57,10 @@ static void try_as_key(struct arena *arena, const char *input)
 {
     struct cell *key;
     struct cell *again;
-    if (is_accepted(key_parse(arena, &table, input, &key))) {
-        EXPECT(key_parse(arena, &table, key_format(arena, &table, key).text, &again) == TENON_OK);
-        EXPECT(key_equal(&table, key, again) && key_compare(&table, key, again) == 0);
+    if (is_accepted(key_parse(arena, &fuzz_table, input, &key))) {
+        EXPECT(key_parse(arena, &fuzz_table, key_format(arena, &fuzz_table, key).text, &again) ==
+               TENON_OK);
+        EXPECT(key_equal(&fuzz_table, key, again) && key_compare(&fuzz_table, key, again) == 0);
     }
 }
 
@@ -109,8 +87,8 @@ void try_as_values(char *input, size_t size)
     struct access access = {0};
     try_as_changes(&access, input);
     try_as_key(&access.arena, input);
-    for (size_t i = 0; i < table.field_count; i++) {
-        try_as_cell(&access.arena, &fields[i], (struct cell){input, size, true});
+    for (size_t i = 0; i < fuzz_table.field_count; i++) {
+        try_as_cell(&access.arena, &fuzz_table.fields[i], (struct cell){input, size, true});
     }
     const char *left = strsep(&input, " ");
     if (input != NULL && exact_is_number(left) && exact_is_number(input)) {

@@ -22,5 +22,10 @@ tenon_fuzz_target(sql fuzz/sql_attributes.c ${common}/error.c ${common}/sql_text
 target_link_libraries(fuzz_sql PRIVATE PkgConfig::FUZZ_SQLITE)
 tenon_fuzz_target(config fuzz/xml_mutator.c ${common}/error.c ${common}/options.c)
 tenon_fuzz_target(workflow fuzz/xml_mutator.c)
-tenon_fuzz_target(checkout fuzz/checkout_values.c fuzz/xml_mutator.c)
+tenon_fuzz_target(checkout fuzz/checkout_values.c fuzz/table.c fuzz/xml_mutator.c)
 target_link_options(fuzz_checkout PRIVATE LINKER:--wrap=access_table)
+tenon_fuzz_target(steps fuzz/table.c)
+target_link_options(fuzz_steps PRIVATE
+  LINKER:--wrap=access_table,--wrap=tables_read,--wrap=unit_link,--wrap=sql_run)
+tenon_fuzz_target(innodb ${common}/innodb_monitor.c)
+tenon_fuzz_target(odbc ${PROJECT_SOURCE_DIR}/rm-adapters/odbc/connection_string.c)
