@@ -8,6 +8,7 @@
 #include "tests/support/coordinator.h"
 #include "tests/support/sample.h"
 #include "tm/log/installation.h"
+#include "tm/log/row_store.h"
 #include "tm/resource/sql.h"
 
 enum {
@@ -30,6 +31,21 @@ START_TEST(finished_rows_do_not_pile_up)
     assert_tx(tx_close(), TX_OK);
     ck_assert_int_eq(decision_rows(), 0);
     bank_assert_outcome(MANY_TRANSFERS, true);
+}
+END_TEST
+
+START_TEST(finished_rows_are_deleted_beside_a_decision_that_is_being_written)
+{
+    bank_open((struct bank_settings){.backend = _i, .log = LOG_ON_BACKEND, .interval = "100s"});
+    bank_connect();
+    struct observer *stranger = observer_open(bank.servers[BACKEND]);
+    observer_sql(stranger, "BEGIN; INSERT INTO tenon_decision VALUES ('!', '!', 'commit', 0, '')");
+    for (long id = 1; id <= ROW_BATCH; id++) {
+        bank_transfer(id);
+    }
+    assert_tx(tx_close(), TX_OK);
+    ck_assert_int_eq(decision_rows(), 0);
+    observer_close(stranger);
 }
 END_TEST
 
@@ -177,6 +193,7 @@ Suite *test_suite(void)
         }
         TCase *tests = bank_case(suite, bank_name(backend, LOG_ON_BACKEND), backend);
         bank_add(tests, finished_rows_do_not_pile_up, backend);
+        bank_add(tests, finished_rows_are_deleted_beside_a_decision_that_is_being_written, backend);
         bank_add(tests, more_than_a_batch_is_recovered_each_by_its_own_decision, backend);
         bank_add(tests, no_local_file_is_made_or_needed, backend);
         bank_add(tests, missing_tables_name_the_command_that_makes_them, backend);

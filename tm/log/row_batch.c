@@ -3,12 +3,14 @@
 
 #include "tm/log/row_store.h"
 
-/* InnoDB would scan a small table, and so lock the rows of other transactions. */
+/* InnoDB would scan a small table, and so wait for the rows of other transactions. The hint
+ * prevents that only in a statement that names a column outside the index. */
 static const struct {
     const char *usual, *for_innodb, *rest;
 } actions[] = {
     [BATCH_DELETE] = {"DELETE FROM tenon_decision",
-                      "DELETE d FROM tenon_decision d FORCE INDEX (PRIMARY)", " WHERE"},
+                      "DELETE d FROM tenon_decision d FORCE INDEX (PRIMARY)",
+                      " WHERE state <> 'refused' AND"},
     [BATCH_ADOPT] = {"UPDATE tenon_decision", "UPDATE tenon_decision FORCE INDEX (PRIMARY)",
                      " SET recoveries = 1 + recoveries WHERE state <> 'refused' AND"},
     [BATCH_RETIRE] = {"UPDATE tenon_decision", "UPDATE tenon_decision FORCE INDEX (PRIMARY)",
