@@ -316,6 +316,33 @@ START_TEST(many_rows_go_in_batches)
 }
 END_TEST
 
+START_TEST(a_checkin_does_not_wait_for_a_row_that_it_leaves_alone)
+{
+    bool deletes = _i % 2 == 1;
+    char key[12];
+    rig_use(SERVER_MARIADB);
+    observer_sql(rig.observer,
+                 "CREATE TABLE sample (%s, n INT); INSERT INTO sample (k) "
+                 "SELECT seq FROM seq_1_to_41; ANALYZE TABLE sample",
+                 _i < 2 ? "k INT PRIMARY KEY" : "id SERIAL PRIMARY KEY, k INT NOT NULL UNIQUE");
+    rig_define("<dataset name='samples' resource='@' table='sample' key='k'>"
+               "<query name='most'>k > 1</query></dataset>");
+    tenon_checkout *checkout = rig_check_out("samples", NULL);
+    assert_ok(tenon_checkout_query(checkout, "samples", "most", NULL));
+    for (int i = 2; i <= 41; i++) {
+        tenon_edit edit = {.column = "n", .op = TENON_SET, .value = "7"};
+        (void)snprintf(key, sizeof key, "%d", i);
+        assert_ok(tenon_checkout_edit(checkout, NULL, "samples", key,
+                                      deletes ? TENON_DELETE : TENON_UPDATE, &edit, !deletes));
+    }
+    observer_sql(rig.observer, "BEGIN; UPDATE sample SET n = 0 WHERE k = 1");
+    assert_ok(tenon_checkin(checkout, NULL, NULL, NULL));
+    observer_sql(rig.observer, "COMMIT");
+    ck_assert_str_eq(rig_rows("SELECT COUNT(*), SUM(n) FROM sample"), deletes ? "1\t0" : "41\t280");
+    tenon_checkout_free(checkout);
+}
+END_TEST
+
 void add_checkin_tests(TCase *tests)
 {
     sample_add_loop(tests, a_transfer_survives_changes_to_both_balances, 0, RIG_SERVERS);
@@ -329,5 +356,6 @@ void add_checkin_tests(TCase *tests)
     tcase_add_test(tests, two_databases_commit_together_and_once_after_a_crash);
     sample_add_loop(tests, a_lost_commit_is_applied_once, 0, 2 * RIG_SERVERS);
     sample_add_loop(tests, racing_checkins_of_one_file_apply_it_once, 0, 2 * RIG_SERVERS);
+    tcase_add_loop_test(tests, a_checkin_does_not_wait_for_a_row_that_it_leaves_alone, 0, 4);
     sample_add_loop(tests, many_rows_go_in_batches, 0, RIG_SERVERS);
 }

@@ -91,6 +91,14 @@ static void build_delete(struct row_statement *statement, const struct row_write
     statement_add(statement, "DELETE ", table->is_postgresql ? "" : table->quoted, " FROM ", NULL);
     statement_add_table(statement);
     match_rows(statement, writes, count);
+    if (!table->is_postgresql) {
+        /* Despite the hint, it may scan and lock a whole index that holds every column named. */
+        statement_add(statement, " AND (TRUE", NULL);
+        for (size_t i = table->key_count; i < table->field_count; i++) {
+            statement_add(statement, " OR ", table->fields[i].quoted, " IS NULL", NULL);
+        }
+        statement_add(statement, ")", NULL);
+    }
 }
 
 int write_rows(struct link *link, const struct row_write *writes, size_t count)
