@@ -11,7 +11,8 @@
 #include <string.h>
 
 enum {
-    ENDING_SIZE = 64 /* the last title, and the rule under it */
+    ENDING_SIZE = 64,         /* the last title, and the rule under it */
+    LONGEST_TRUSTED = 1000000 /* a cut text could end with a statement that quotes that title */
 };
 
 static const char *find(const char *start, const char *end, const char *part)
@@ -47,7 +48,8 @@ bool innodb_monitor_holders(const char *text, size_t length, struct session_set 
     *holders = (struct session_set){.ids = NULL};
     const char *end = text + length;
     const char *line = find(text, end, "\nLIST OF TRANSACTIONS FOR EACH SESSION:\n");
-    if (line == NULL || length < ENDING_SIZE || find(text, end, "... truncated...\n") != NULL ||
+    if (line == NULL || length < ENDING_SIZE || length > LONGEST_TRUSTED ||
+        find(text, end, "... truncated...\n") != NULL ||
         find(end - ENDING_SIZE, end, "\nEND OF INNODB MONITOR OUTPUT\n") == NULL) {
         return false;
     }

@@ -54,6 +54,19 @@ START_TEST(a_list_that_is_cut_proves_nothing)
 }
 END_TEST
 
+START_TEST(a_list_as_long_as_the_server_allows_proves_nothing)
+{
+    static const char start[] = HEAD WORKING "SELECT '";
+    static const char end[] = "\n" TAIL;
+    static char text[1024 * 1024 - 1];
+    struct session_set holders;
+    memset(text, ' ', sizeof text);
+    memcpy(text, start, sizeof start - 1);
+    memcpy(text + sizeof text - (sizeof end - 1), end, sizeof end - 1);
+    ck_assert(!innodb_monitor_holders(text, sizeof text, &holders));
+}
+END_TEST
+
 START_TEST(sets_lose_only_what_they_should)
 {
     struct session_set set = {(unsigned long long[]){1, 2, 3, 2, 4}, 5};
@@ -72,6 +85,7 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, finds_the_sessions_of_prepared_transactions, 0,
                         sizeof whole / sizeof *whole);
     tcase_add_loop_test(tests, a_list_that_is_cut_proves_nothing, 0, sizeof cut / sizeof *cut);
+    tcase_add_test(tests, a_list_as_long_as_the_server_allows_proves_nothing);
     tcase_add_test(tests, sets_lose_only_what_they_should);
     suite_add_tcase(suite, tests);
     return suite;
