@@ -71,7 +71,7 @@ void closing_session_finish(struct closing_session *session)
 
 void closing_session_sweep(const struct server *server)
 {
-    if (server_is_pinning_mysql()) {
+    if (server_is_mysql() && server_mysql_version() < 80000) {
         server_sql(server, "XA ROLLBACK 'closing'");
     }
 }

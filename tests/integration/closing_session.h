@@ -20,7 +20,7 @@ struct closing_session *closing_session_start(const struct server *server, const
 /* Lets it go on closing, and frees it. */
 void closing_session_finish(struct closing_session *session);
 
-/* Call it once the branch is finished. An old MySQL offers the XID at the reset and again at the
+/* Call it once the branch is finished. MySQL 5.7 offers the XID at the reset and again at the
  * close, so it lists one more, with nothing behind it. */
 void closing_session_sweep(const struct server *server);
 

@@ -97,7 +97,10 @@ START_TEST(a_bare_commit_is_lost_there)
     ck_assert_int_eq(amount_of(1), 0);
     server_kill(server);
     server_restart(server);
-    server_sql(server, "XA COMMIT 'closing'");
+    /* A MySQL that finds the commit in its binary log finishes it by itself. */
+    if (server_mysql_version() < 80030) {
+        server_sql(server, "XA COMMIT 'closing'");
+    }
     ck_assert_int_eq(amount_of(1), 5);
 }
 END_TEST

@@ -57,7 +57,7 @@ END_TEST
 START_TEST(interrupts_a_blocked_query)
 {
     static const char *const queries[] = {"UPDATE item AS blocked SET amount = 5 WHERE id = 2",
-                                          "SELECT BENCHMARK(100000000000, MD5('blocked'))"};
+                                          "SELECT BENCHMARK(100000000000, SHA2('blocked', 256))"};
     struct observer *holder = observer_open(server);
     observer_sql(holder, "BEGIN; UPDATE item SET amount = 9 WHERE id = 2");
     MYSQL *handle = open_as_app(FIRST, server->port);

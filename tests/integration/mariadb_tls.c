@@ -41,7 +41,7 @@ static void start_with_tls(void)
 static void start_without_tls(void)
 {
     fixture_start(
-        (const char *[]){server_mysql_version() >= 80000 ? "--tls-version=" : "--skip-ssl", NULL});
+        (const char *[]){server_mysql_version() >= 80400 ? "--tls-version=" : "--skip-ssl", NULL});
 }
 
 static int open_tls(const char *options)
@@ -146,6 +146,11 @@ Suite *test_suite(void)
     TCase *tests = tcase_create("signal");
     tcase_add_test(tests, sigpipe_is_ignored_only_for_tls);
     suite_add_tcase(suite, tests);
+    tests = fixture_case(suite, "clear", start_without_tls);
+    tcase_add_loop_test(tests, never_falls_back_to_clear_text, 0, 2);
+    if (server_is_mysql() && server_mysql_version() < 50728) {
+        return suite; /* built with yaSSL, with which the client gets no TLS */
+    }
     tests = fixture_case(suite, "tls", start_with_tls);
     tcase_add_test(tests, verifies_the_server);
     tcase_add_test(tests, refuses_another_authority_name_or_a_missing_file);
@@ -153,7 +158,5 @@ Suite *test_suite(void)
     tcase_add_loop_test(tests, slow_and_large_statements_pass, 0, 2);
     tcase_add_loop_test(tests, timeouts_work_over_tls, 0, 2);
     tcase_add_loop_test(tests, writing_to_a_cut_connection_does_not_end_the_process, 0, 2);
-    tests = fixture_case(suite, "clear", start_without_tls);
-    tcase_add_loop_test(tests, never_falls_back_to_clear_text, 0, 2);
     return suite;
 }

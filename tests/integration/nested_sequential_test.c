@@ -165,7 +165,7 @@ START_TEST(row_locks_after_a_child_aborts)
     ck_assert(!stranger_can(_i, update));
     assert_ok(tenon_sub_rollback());
     ck_assert_int_eq(stranger_can(_i, update), _i == POSTGRESQL);
-    ck_assert_int_eq(stranger_can(_i, insert), _i == POSTGRESQL || !server_is_mysql());
+    ck_assert_int_eq(stranger_can(_i, insert), _i == POSTGRESQL || server_mysql_version() <= 50720);
     ck_assert(!stranger_can(_i, "UPDATE item SET amount = 9 WHERE id = 0"));
     assert_ok(tx_rollback());
 }

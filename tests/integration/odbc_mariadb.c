@@ -149,8 +149,10 @@ END_TEST
 START_TEST(a_table_that_cannot_roll_back_is_reported_once)
 {
     server_sql(rig_server, "CREATE TABLE IF NOT EXISTS plain (id INT) ENGINE = MyISAM");
-    rig_start_writing();
+    /* With GTIDs, MySQL refuses such a write after one to InnoDB. */
+    assert_code(rig_start(), XA_OK);
     ck_assert(rig_work("INSERT INTO plain VALUES (1)"));
+    ck_assert(rig_work("UPDATE item SET amount = 50"));
     assert_code(rig_end(), XA_OK);
     assert_code(rig_rollback(), XA_HEURMIX);
     assert_code(rig_start(), XA_OK);

@@ -15,7 +15,8 @@ START_TEST(commits_at_once_and_stays_with_the_top_level)
     book_openly(1, 10, 1);
     assert_committed(0, 0, 0);
     assert_committed(1, 10, 10);
-    server_sql(servers[MARIADB], "SELECT * FROM item WHERE id = 1 FOR UPDATE NOWAIT");
+    server_sql(servers[MARIADB],
+               "SET innodb_lock_wait_timeout = 1; SELECT * FROM item WHERE id = 1 FOR UPDATE");
     server_sql(servers[POSTGRESQL], "SELECT * FROM item WHERE id = 1 FOR UPDATE NOWAIT");
 
     command_expect(0, command_tenon(&config, "recover", NULL)); /* leaves a live one alone */
