@@ -8,6 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "rm-adapters/common/sigpipe.h"
@@ -161,12 +162,19 @@ static int find_tls_mode(const struct driver_options *options, enum tls_mode *mo
 static int check_public_key(const struct driver_options *options)
 {
     const char *path = driver_option(options, "server-public-key");
-    if (path != NULL && faccessat(AT_FDCWD, path, R_OK, AT_EACCESS) != 0) {
+    struct stat status;
+    if (path == NULL) {
+        return XA_OK;
+    }
+    if (faccessat(AT_FDCWD, path, R_OK, AT_EACCESS) != 0 || stat(path, &status) != 0) {
         char buffer[128];
         return driver_fail(XAER_INVAL, "cannot read the server-public-key %s: %s", path,
                            strerror_r(errno, buffer, sizeof buffer));
     }
-    return XA_OK;
+    return S_ISREG(status.st_mode) && status.st_size > 0
+               ? XA_OK
+               : driver_fail(XAER_INVAL, "the server-public-key %s is empty, or is not a file",
+                             path);
 }
 
 static bool set_options(MYSQL *mysql, const struct driver_options *options,

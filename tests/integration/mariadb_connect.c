@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "tests/integration/mariadb_fixture.h"
+#include "tests/support/command.h"
 #include "tests/support/proxy.h"
 
 static void start_with_guarded_user(void)
@@ -115,15 +116,38 @@ START_TEST(sha2_logins_work_over_tcp)
 }
 END_TEST
 
-START_TEST(a_missing_public_key_is_named)
+static int open_with_key(const struct path *key)
 {
     setenv("TEST_PASSWORD", "op;en %sesame", 1);
-    assert_xa(open_with(FIRST,
-                        "host=127.0.0.1:%d;user=guarded;password-env=TEST_PASSWORD;tls=off;"
-                        "server-public-key=%s/missing.pem",
-                        server->port, server->folder.text),
-              XAER_INVAL);
+    server_sql(server, "FLUSH PRIVILEGES");
+    return open_with(FIRST,
+                     "host=127.0.0.1:%d;user=guarded;password-env=TEST_PASSWORD;tls=off;"
+                     "server-public-key=%s",
+                     server->port, key->text);
+}
+
+START_TEST(a_public_key_that_cannot_be_read_is_named)
+{
+    struct path folder = scratch_folder();
+    const struct path keys[] = {path_join(&folder, "missing.pem"), folder,
+                                scratch_write(&folder, "empty.pem", "%s", "")};
+    assert_xa(open_with_key(&keys[_i]), XAER_INVAL);
     assert_contains(adapter->last_error(), "server-public-key");
+}
+END_TEST
+
+START_TEST(a_server_with_another_key_cannot_read_the_password)
+{
+    struct path folder = scratch_folder();
+    struct path own = path_join(&folder, "private.pem");
+    struct path key = path_join(&folder, "public.pem");
+    command_expect(0, command_run((const char *[]){"openssl", "genrsa", "-out", own.text, NULL}));
+    command_expect(0, command_run((const char *[]){"openssl", "rsa", "-in", own.text, "-pubout",
+                                                   "-out", key.text, NULL}));
+    assert_xa(open_with_key(&key), XAER_INVAL);
+    assert_contains(adapter->last_error(), "Access denied");
+    key = scratch_write(&folder, "words.pem", "%s", "not a key");
+    ck_assert_int_ne(open_with_key(&key), XA_OK);
 }
 END_TEST
 
@@ -245,10 +269,11 @@ Suite *test_suite(void)
     tcase_add_test(tests, describes_a_safe_server);
     tcase_add_test(tests, privileges_do_not_decide_whether_branches_are_pinned);
     tcase_add_test(tests, the_handle_is_set_up_safely);
-    tcase_add_test(tests, a_missing_public_key_is_named);
+    tcase_add_loop_test(tests, a_public_key_that_cannot_be_read_is_named, 0, 3);
     if (server_mysql_version() >= 80000) {
         tcase_add_test(tests, a_user_who_cannot_scan_is_refused);
         tcase_add_loop_test(tests, sha2_logins_work_over_tcp, 0, 3);
+        tcase_add_test(tests, a_server_with_another_key_cannot_read_the_password);
     }
     tcase_add_loop_test(tests, takes_a_password_from_the_environment_or_a_file, 0, 2);
     tcase_add_test(tests, a_wrong_password_is_final_and_is_not_shown);
