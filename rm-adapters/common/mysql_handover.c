@@ -169,7 +169,7 @@ static int await_innodb(const struct mysql_channel *channel, struct suspects *su
                        "innodb_trx less often");
 }
 
-int mysql_handover_check(const struct mysql_channel *channel, const XID *xid)
+static int check_lock(const struct mysql_channel *channel, const XID *xid)
 {
     char sql[MYSQL_XA_LOCK_SIZE];
     mysql_xa_lock_statement(sql, MYSQL_XA_IS_FREE, xid);
@@ -177,14 +177,30 @@ int mysql_handover_check(const struct mysql_channel *channel, const XID *xid)
     if (!ask_whether(channel, sql, &is_free)) {
         return fail_unanswered();
     }
-    if (!is_free) {
-        return driver_fail(XA_RETRY,
-                           "the session that prepared the branch has not let go of it yet");
+    return is_free ? XA_OK
+                   : driver_fail(XA_RETRY,
+                                 "the session that prepared the branch has not let go of it yet");
+}
+
+int mysql_handover_check(const struct mysql_channel *channel, const XID *xid)
+{
+    int code = check_lock(channel, xid);
+    if (code != XA_OK) {
+        return code;
     }
     struct suspects suspects = {.are_known = false};
-    int code = await_innodb(channel, &suspects);
+    code = await_innodb(channel, &suspects);
     free(suspects.sessions.ids);
     return code;
+}
+
+int mysql_handover_check_if_pinned(const struct mysql_channel *channel, const XID *xid)
+{
+    bool detaches = false;
+    if (!ask_whether(channel, "SELECT @@global.xa_detach_on_prepare", &detaches)) {
+        return fail_unanswered();
+    }
+    return detaches ? check_lock(channel, xid) : mysql_handover_check(channel, xid);
 }
 
 const char *mysql_handover_warning(const struct mysql_channel *channel)

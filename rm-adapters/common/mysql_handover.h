@@ -22,6 +22,10 @@ struct mysql_channel {
  * driver_fail. The caller checks whether the connection was lost. */
 int mysql_handover_check(const struct mysql_channel *channel, const XID *xid);
 
+/* The same, for a session of MySQL that detaches its own branches. Another session pins its
+ * branches if it began under a different setting. */
+int mysql_handover_check_if_pinned(const struct mysql_channel *channel, const XID *xid);
+
 /* Why mysql_handover_check cannot be certain for this user and what to do, or NULL if it can. */
 const char *mysql_handover_warning(const struct mysql_channel *channel);
 

@@ -198,6 +198,15 @@ int mysql_xa_result(tenon_xa_call call, long flags, unsigned error)
     return second_phase_result(call, error);
 }
 
+/* MySQL commits a branch that wrote nothing like any other, so there the error means what it says.
+ */
+int mysql_xa_second_phase_result(bool mariadb, tenon_xa_call call, unsigned error)
+{
+    return !mariadb && call == TENON_XA_COMMIT && error == SERVER_XA_RBROLLBACK
+               ? XA_HEURRB
+               : mysql_xa_result(call, TMNOFLAGS, error);
+}
+
 tenon_sql_status mysql_xa_sql_status(unsigned error)
 {
     switch (error) {

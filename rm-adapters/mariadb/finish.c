@@ -51,7 +51,7 @@ static int receive_outcome(struct driver_connection *connection)
     if (error == 0 && call == TENON_XA_ROLLBACK) {
         return transaction_check_undone(connection);
     }
-    return mysql_xa_result(call, TMNOFLAGS, error);
+    return mysql_xa_second_phase_result(connection->version.mariadb, call, error);
 }
 
 static bool was_prepared_here(const struct driver_connection *connection)
@@ -63,8 +63,9 @@ static bool was_prepared_here(const struct driver_connection *connection)
 void finish_send(struct driver_connection *connection)
 {
     struct request *request = &connection->request;
+    bool is_surely_detached = request->call == TENON_XA_COMMIT && connection->version.mariadb;
     bool needs_no_guard = connection->protocol == PROTOCOL_DETACHING &&
-                          (request->call == TENON_XA_COMMIT || was_prepared_here(connection));
+                          (is_surely_detached || was_prepared_here(connection));
     bool is_free = !wire_has_unread_result(connection) &&
                    wire_status(connection, SERVER_STATUS_AUTOCOMMIT) &&
                    !wire_status(connection, SERVER_STATUS_IN_TRANS);
@@ -80,16 +81,19 @@ struct errand {
 
 static int check_handover(struct driver_connection *connection, const struct request *request)
 {
-    if (connection->protocol != PROTOCOL_DETACHING) {
-        struct mysql_channel channel = wire_channel(connection);
-        int code = mysql_handover_check(&channel, &request->xid);
-        return connection->connected ? code : driver_fail(XAER_RMFAIL, "the connection was lost");
-    }
-    if (request->call == TENON_XA_ROLLBACK && is_being_prepared(connection, &request->xid)) {
+    bool detaches = connection->protocol == PROTOCOL_DETACHING;
+    if (detaches && request->call == TENON_XA_ROLLBACK &&
+        is_being_prepared(connection, &request->xid)) {
         return driver_fail(XA_RETRY,
                            "the session that prepared the branch has not let go of it yet");
     }
-    return XA_OK;
+    if (detaches && connection->version.mariadb) {
+        return XA_OK;
+    }
+    struct mysql_channel channel = wire_channel(connection);
+    int code = detaches ? mysql_handover_check_if_pinned(&channel, &request->xid)
+                        : mysql_handover_check(&channel, &request->xid);
+    return connection->connected ? code : driver_fail(XAER_RMFAIL, "the connection was lost");
 }
 
 static void finish_guarded(struct driver_connection *connection, void *context)

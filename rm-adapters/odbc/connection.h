@@ -60,6 +60,7 @@ struct mysql_state {
     bool mariadb;
     bool needs_procedure; /* to run XA RECOVER */
     bool holds_prepared;  /* the session is pinned by the branch that it prepared */
+    XID detached;         /* the last branch that left this session */
 };
 
 struct other_state {

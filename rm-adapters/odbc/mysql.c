@@ -51,7 +51,11 @@ static int run(struct driver_connection *connection, tenon_xa_call kind, const X
         return XA_OK;
     }
     unsigned error = (unsigned)connection->link.native;
-    return connection->broken || error == 0 ? XAER_RMFAIL : mysql_xa_result(kind, flags, error);
+    if (connection->broken || error == 0) {
+        return XAER_RMFAIL;
+    }
+    return flags == TMNOFLAGS ? mysql_xa_second_phase_result(state->mariadb, kind, error)
+                              : mysql_xa_result(kind, flags, error);
 }
 
 /* For what must work if the session is to be used again. Leaves the last error's text alone. */
@@ -186,6 +190,7 @@ static int finish_first_phase(struct driver_connection *connection, const struct
         return undone != XA_OK && call->kind == TENON_XA_COMMIT ? undone : code;
     }
     if (code == XA_OK && !state->holds_prepared) {
+        state->detached = call->xid;
         leave_branch(connection, &call->xid);
     }
     return code;
@@ -208,15 +213,18 @@ static bool is_being_prepared(struct driver_connection *connection, const struct
 
 static int check_handover(struct driver_connection *connection, const struct call *call)
 {
-    if (connection->mysql.info.pinned_by_prepare) {
-        struct mysql_channel channel = mysql_channel_of(connection);
-        int code = mysql_handover_check(&channel, &call->xid);
-        return code == XA_OK ? XA_OK : connection_failure(connection, code);
-    }
-    if (call->kind == TENON_XA_ROLLBACK && is_being_prepared(connection, call)) {
+    const struct mysql_state *state = &connection->mysql;
+    bool detaches = !state->info.pinned_by_prepare;
+    if (detaches && call->kind == TENON_XA_ROLLBACK && is_being_prepared(connection, call)) {
         return driver_fail(XA_RETRY, "the session that prepared the branch has not let go of it");
     }
-    return XA_OK;
+    if (detaches && (state->mariadb || driver_same_xid(&state->detached, &call->xid))) {
+        return XA_OK;
+    }
+    struct mysql_channel channel = mysql_channel_of(connection);
+    int code = detaches ? mysql_handover_check_if_pinned(&channel, &call->xid)
+                        : mysql_handover_check(&channel, &call->xid);
+    return code == XA_OK ? XA_OK : connection_failure(connection, code);
 }
 
 static int finish_second_phase(struct driver_connection *connection, const struct call *call)

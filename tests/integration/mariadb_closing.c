@@ -117,6 +117,20 @@ START_TEST(a_detached_branch_has_no_such_moment)
 }
 END_TEST
 
+START_TEST(the_guard_returns_when_detaching_is_turned_off)
+{
+    open_session(FIRST);
+    server_sql(server, "SET GLOBAL xa_detach_on_prepare = OFF");
+    struct closing_session *owner = closing_session_start(server, update);
+    XID xid = closing_session_xid;
+    assert_xa(xa->xa_commit_entry(&xid, FIRST, TMNOFLAGS), XA_RETRY);
+    closing_session_finish(owner);
+    assert_xa(finish_patiently(xa->xa_commit_entry, &xid, FIRST), XA_OK);
+    server_sql(server, "SET GLOBAL xa_detach_on_prepare = ON");
+    ck_assert_int_eq(amount_of(1), 5);
+}
+END_TEST
+
 START_TEST(a_live_session_with_another_branch_is_no_obstacle)
 {
     XID xid = abandon_prepared();
@@ -180,8 +194,9 @@ Suite *test_suite(void)
 {
     Suite *suite = suite_create("mariadb_closing");
     if (server_is_mysql() && !server_is_pinning_mysql()) {
-        tcase_add_test(fixture_case(suite, "detached", start_detaching),
-                       a_detached_branch_has_no_such_moment);
+        TCase *detached = fixture_case(suite, "detached", start_detaching);
+        tcase_add_test(detached, a_detached_branch_has_no_such_moment);
+        tcase_add_test(detached, the_guard_returns_when_detaching_is_turned_off);
     }
     TCase *tests = fixture_case(suite, "pinned", start_server);
     tcase_add_checked_fixture(tests, trust_monitor, NULL);

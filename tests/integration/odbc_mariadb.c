@@ -32,10 +32,8 @@ START_TEST(another_session_commits_only_once_the_owner_has_let_go)
 }
 END_TEST
 
-/* The second round has to do without InnoDB's monitor. */
-START_TEST(a_closing_session_holds_up_the_commit)
+static void commit_past_a_closing_session(void)
 {
-    server_sql(rig_server, "SET GLOBAL innodb_status_output_locks = %d", _i);
     struct closing_session *owner =
         closing_session_start(rig_server, "UPDATE item SET amount = 50");
     XID xid = closing_session_xid;
@@ -49,6 +47,21 @@ START_TEST(a_closing_session_holds_up_the_commit)
     assert_code(code, XA_OK);
     ck_assert_int_eq(rig_amount(), 50);
     closing_session_sweep(rig_server);
+}
+
+START_TEST(the_guard_returns_when_detaching_is_turned_off)
+{
+    server_sql(rig_server, "SET GLOBAL xa_detach_on_prepare = OFF");
+    commit_past_a_closing_session();
+    server_sql(rig_server, "SET GLOBAL xa_detach_on_prepare = ON");
+}
+END_TEST
+
+/* The second round has to do without InnoDB's monitor. */
+START_TEST(a_closing_session_holds_up_the_commit)
+{
+    server_sql(rig_server, "SET GLOBAL innodb_status_output_locks = %d", _i);
+    commit_past_a_closing_session();
     server_sql(rig_server, "SET GLOBAL innodb_status_output_locks = OFF");
 }
 END_TEST
@@ -221,6 +234,9 @@ Suite *test_suite(void)
     tcase_add_test(tests, unsafe_settings_and_wrong_passwords_are_named);
     if (server_is_mysql()) {
         tcase_add_test(tests, mysql_is_refused_unless_it_can_be_scanned);
+    }
+    if (server_is_mysql() && !server_is_pinning_mysql()) {
+        tcase_add_test(tests, the_guard_returns_when_detaching_is_turned_off);
     }
     if (!server_is_pinning_mysql()) {
         tcase_add_test(tests, a_plain_user_has_detached_branches_too);

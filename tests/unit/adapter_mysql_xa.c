@@ -47,6 +47,15 @@ START_TEST(no_error_in_phase_two_claims_a_rollback)
 }
 END_TEST
 
+START_TEST(a_rollback_in_place_of_the_commit_is_damage_only_on_mysql)
+{
+    ck_assert_int_eq(mysql_xa_second_phase_result(true, TENON_XA_COMMIT, 1402), XA_OK);
+    ck_assert_int_eq(mysql_xa_second_phase_result(false, TENON_XA_COMMIT, 1402), XA_HEURRB);
+    ck_assert_int_eq(mysql_xa_second_phase_result(false, TENON_XA_ROLLBACK, 1402), XA_OK);
+    ck_assert_int_eq(mysql_xa_second_phase_result(false, TENON_XA_COMMIT, 1290), XA_RETRY);
+}
+END_TEST
+
 START_TEST(a_one_phase_commit_claims_a_rollback_only_when_it_is_certain)
 {
     ck_assert_int_eq(mysql_xa_result(TENON_XA_COMMIT, TMONEPHASE, 1614), XA_RBDEADLOCK);
@@ -93,6 +102,7 @@ Suite *test_suite(void)
     tcase_add_test(tests, writes_xids_as_hex);
     tcase_add_test(tests, refuses_a_malformed_row);
     tcase_add_test(tests, no_error_in_phase_two_claims_a_rollback);
+    tcase_add_test(tests, a_rollback_in_place_of_the_commit_is_damage_only_on_mysql);
     tcase_add_test(tests, a_one_phase_commit_claims_a_rollback_only_when_it_is_certain);
     tcase_add_loop_test(tests, judges_versions, 0, sizeof versions / sizeof versions[0]);
     Suite *suite = suite_create("adapter_mysql_xa");
