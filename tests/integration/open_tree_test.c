@@ -239,6 +239,35 @@ START_TEST(a_long_wait_is_taken_for_one_where_the_server_will_not_tell)
 }
 END_TEST
 
+static void *alter_items(void *observer)
+{
+    observer_sql(observer, "ALTER TABLE item COMMENT = 'altered'");
+    return NULL;
+}
+
+START_TEST(a_wait_behind_an_alter_that_waits_for_the_parent_ends)
+{
+    struct observer *administrator = observer_open(servers[MARIADB]);
+    pthread_t thread;
+    begin_with_state(IN_SQLITE);
+    add(MARIADB, 1, 1);
+    ck_assert_int_eq(pthread_create(&thread, NULL, alter_items, administrator), 0);
+    for (long started = now_ms();
+         server_number(servers[MARIADB], "SELECT COUNT(*) FROM information_schema.processlist "
+                                         "WHERE state LIKE '%%metadata lock'") == 0;) {
+        keep_waiting(started, "ALTER TABLE to queue");
+    }
+    assert_ok(tenon_sub_begin(TENON_OPEN));
+    ck_assert(!run_on(MARIADB, fetch(MARIADB), "UPDATE item SET amount = 9 WHERE id = 2"));
+    assert_gives(tenon_sub_commit(), TENON_EROLLEDBACK);
+    assert_contains(tenon_last_error(), "metadata lock");
+    assert_ok(tx_commit());
+    pthread_join(thread, NULL);
+    observer_close(administrator);
+    assert_committed(1, 1, 0);
+}
+END_TEST
+
 static void *release_later(void *observer)
 {
     sleep_ms(1000); /* several looks at the waiting child */
@@ -423,6 +452,7 @@ Suite *test_suite(void)
                         DATABASES);
     if (sample_takes(false)) {
         tcase_add_test(tests, a_long_wait_is_taken_for_one_where_the_server_will_not_tell);
+        tcase_add_test(tests, a_wait_behind_an_alter_that_waits_for_the_parent_ends);
     }
     tcase_add_loop_test(tests, waiting_for_a_stranger_is_no_error, 0, DATABASES);
     sample_add_loop(tests, a_lock_outlasts_the_child_until_it_is_compensated, 0, STATE_STORES);

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "tm/base/platform.h"
 #include "tm/nested/tree.h"
@@ -89,6 +90,50 @@ static const char *blockers_query(tenon_dialect dialect)
                            "blocking_trx_id");
 }
 
+struct suspicion {
+    bool is_slow;
+    bool awaits_table;
+};
+
+static void take_state(void *context, size_t count, const char *const *names,
+                       const tenon_value *values)
+{
+    struct suspicion *suspicion = context;
+    (void)names;
+    suspicion->is_slow = true;
+    suspicion->awaits_table = count > 0 && strstr(sql_text(&values[0]), "metadata lock") != NULL;
+}
+
+/* For the waits of which MariaDB and MySQL do not tell. Sets the last error if it gives true. */
+static bool has_run_too_long(struct link *observer, const char *session, bool sees_row_locks)
+{
+    struct suspicion suspicion = {.is_slow = false};
+    char limit[24];
+    struct sql slow = {.text = "SELECT state FROM information_schema.processlist WHERE command <> "
+                               "'Sleep' AND id = CAST(? AS UNSIGNED) AND time >= CAST(? AS SIGNED)",
+                       .parameters = {session, limit},
+                       .on_row = take_state,
+                       .context = &suspicion};
+
+    (void)snprintf(limit, sizeof limit, "%d", BLIND_LIMIT_S);
+    if (sql_run(observer, &slow) != TENON_SQL_OK || !suspicion.is_slow ||
+        (sees_row_locks && !suspicion.awaits_table)) {
+        return false;
+    }
+    const char *reason = "to tell, Tenon needs the PROCESS privilege";
+    if (suspicion.awaits_table) {
+        reason = "it was queued for a table's metadata lock, as it is behind ALTER TABLE";
+    } else if (link_describe(observer)->dialect == TENON_DIALECT_MYSQL) {
+        reason = "to tell, Tenon needs MySQL 8 with performance_schema on, SELECT on its table "
+                 "data_lock_waits, and the PROCESS privilege";
+    }
+    (void)fail(TENON_EDEADLOCK,
+               "resource '%s': a statement of the open subtransaction ran for %d s, and may have "
+               "been waiting for a lock that its own ancestor holds; %s",
+               link_name(observer), BLIND_LIMIT_S, reason);
+    return true;
+}
+
 /* Sets the last error if the child has to be cancelled. */
 static bool waits_for_ancestor(const struct self_wait *self_wait, struct link *observer)
 {
@@ -96,18 +141,12 @@ static bool waits_for_ancestor(const struct self_wait *self_wait, struct link *o
     const tenon_session_info *info = link_describe(&self_wait->child->links[resource]);
     struct inspection inspection = {.self_wait = self_wait, .resource = resource};
     char session[24];
-    char limit[24];
     struct sql blockers = {.text = blockers_query(info->dialect),
                            .parameters = {session},
                            .on_row = take_blocker,
                            .context = &inspection};
-    struct sql is_slow = {.text =
-                              "SELECT 1 FROM information_schema.processlist WHERE command <> "
-                              "'Sleep' AND id = CAST(? AS UNSIGNED) AND time >= CAST(? AS SIGNED)",
-                          .parameters = {session, limit}};
 
     (void)snprintf(session, sizeof session, "%" PRIu64, info->session_id);
-    (void)snprintf(limit, sizeof limit, "%d", BLIND_LIMIT_S);
     if (info->session_id == 0 || link_open(observer) != XA_OK) {
         return false;
     }
@@ -119,20 +158,8 @@ static bool waits_for_ancestor(const struct self_wait *self_wait, struct link *o
                    link_name(observer));
         return true;
     }
-    if ((status == TENON_SQL_OK && !inspection.is_blind) ||
-        info->dialect == TENON_DIALECT_POSTGRESQL || sql_run(observer, &is_slow) != TENON_SQL_OK ||
-        is_slow.rows == 0) {
-        return false;
-    }
-    (void)fail(TENON_EDEADLOCK,
-               "resource '%s': a statement of the open subtransaction ran for %d s, and may have "
-               "been waiting for a lock that its own ancestor holds; to tell, Tenon needs %s",
-               link_name(observer), BLIND_LIMIT_S,
-               info->dialect == TENON_DIALECT_MYSQL
-                   ? "MySQL 8 with performance_schema on, SELECT on its table data_lock_waits, and "
-                     "the PROCESS privilege"
-                   : "the PROCESS privilege");
-    return true;
+    return info->dialect != TENON_DIALECT_POSTGRESQL &&
+           has_run_too_long(observer, session, status == TENON_SQL_OK && !inspection.is_blind);
 }
 
 static bool is_shared_with_ancestor(const struct self_wait *self_wait, size_t resource)
