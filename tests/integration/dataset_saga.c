@@ -231,6 +231,35 @@ START_TEST(pending_marks_prevent_interest_on_a_compensated_withdrawal)
 }
 END_TEST
 
+START_TEST(old_marks_of_ended_runs_are_swept_without_waiting_for_others)
+{
+    rig_use(_i);
+    rig.log = _i == SERVER_MARIADB ? "<log resource='maria'/>" : "<log resource='pg'/>";
+    rig_create_accounts(rig.server);
+    rig_define(GUARDED_ACCOUNTS
+               "<action name='take'><change dataset='accounts' key='10'>"
+               "<subtract column='balance' value='1'/></change></action>"
+               "<workflow name='w'><step name='s' action='take'/><await signal='go'/></workflow>");
+    rig_tenon(0, "init");
+    rig_tenon(3, "run", "w", "--id", "live");
+    observer_sql(rig.observer, "UPDATE tenon_pending SET written = 0");
+    for (int i = 0; i < 130; i++) {
+        observer_sql(rig.observer, "INSERT INTO tenon_pending VALUES ('%d', 'ended', 0)", i);
+    }
+    observer_sql(rig.observer, "INSERT INTO tenon_pending VALUES ('5', 'young', 9000000000000), "
+                               "('y', 'young', 9000000000000)");
+    observer_sql(rig.observer,
+                 "BEGIN; INSERT INTO tenon_pending VALUES ('z', 'young', 9000000000000)");
+    rig_tenon(3, "run", "w", "--id", "next");
+    observer_sql(rig.observer, "COMMIT");
+    ck_assert_str_eq(
+        rig_rows("SELECT owner, COUNT(*) FROM tenon_pending GROUP BY owner ORDER BY owner"),
+        "live\t1\nnext\t1\nyoung\t3");
+    rig_tenon(0, "signal", "live", "go");
+    rig_tenon(0, "signal", "next", "go");
+}
+END_TEST
+
 void add_saga_tests(TCase *tests)
 {
     sample_add_loop(tests, a_step_is_undone_and_the_changes_of_others_survive, 0, RIG_SERVERS);
@@ -240,6 +269,8 @@ void add_saga_tests(TCase *tests)
     sample_add_loop(tests, an_open_child_is_undone_only_if_the_top_level_rolls_back, 0,
                     RIG_SERVERS);
     sample_add_loop(tests, an_open_child_is_undone_after_a_crash, 0, RIG_SERVERS);
+    tcase_add_loop_test(tests, old_marks_of_ended_runs_are_swept_without_waiting_for_others, 0,
+                        RIG_SERVERS);
     sample_add_loop(tests, pending_marks_prevent_interest_on_a_compensated_withdrawal, 0,
                     RIG_SERVERS);
 }

@@ -11,7 +11,8 @@
 #include "tm/saga/tables.h"
 
 enum {
-    GROUP_SIZE = 60, /* rows in a statement */
+    GROUP_SIZE = 60,             /* rows in a statement */
+    SWEEP_SIZE = GROUP_SIZE / 2, /* each has two parameters */
     HASH_SIZE = 33,
     TEXT_SIZE = GROUP_SIZE * 72 + 512,
     POLL_MS = 20,
@@ -67,24 +68,82 @@ static int on_the_side(struct group *group, int (*work)(struct group *group, str
     return result;
 }
 
+static bool is_innodb(const struct link *link)
+{
+    tenon_dialect dialect = link_describe(link)->dialect;
+    return dialect == TENON_DIALECT_MARIADB || dialect == TENON_DIALECT_MYSQL;
+}
+
+struct stale_marks {
+    char hashes[SWEEP_SIZE][HASH_SIZE];
+    char owners[SWEEP_SIZE][RUN_ID_SIZE];
+    size_t count;
+};
+
+static void take_stale(void *context, size_t count, const char *const *names,
+                       const tenon_value *values)
+{
+    struct stale_marks *stale = context;
+    (void)count;
+    (void)names;
+    if (stale->count < SWEEP_SIZE) {
+        (void)snprintf(stale->hashes[stale->count], HASH_SIZE, "%s", sql_text(&values[0]));
+        (void)snprintf(stale->owners[stale->count++], RUN_ID_SIZE, "%s", sql_text(&values[1]));
+    }
+}
+
+static bool delete_stale(struct link *state, const struct stale_marks *stale, const char *limit)
+{
+    char text[TEXT_SIZE];
+    struct sql sql = {.text = text, .parameters = {limit}, .lock_wait_ms = 1000};
+    char *end =
+        stpcpy(text, is_innodb(state) ? "DELETE p FROM tenon_pending p FORCE INDEX (PRIMARY)"
+                                      : "DELETE FROM tenon_pending");
+    for (size_t i = 0; i < stale->count; i++) {
+        end = stpcpy(end, i == 0 ? " WHERE written < ? AND (" : " OR ");
+        end = stpcpy(end, "row_hash = ? AND owner = ?");
+        sql.parameters[1 + 2 * i] = stale->hashes[i];
+        sql.parameters[2 + 2 * i] = stale->owners[i];
+    }
+    (void)stpcpy(end, ")");
+    return sql_run(state, &sql) == TENON_SQL_OK && sql.rows > 0;
+}
+
+/* Finds the marks first. A DELETE would lock every mark and run that it looked at. */
+static void sweep(struct link *state, const char *limit)
+{
+    char text[TEXT_SIZE];
+    char from[HASH_SIZE] = "0"; /* MariaDB can be set to take "" for NULL */
+    struct stale_marks stale;
+    (void)snprintf(text, sizeof text,
+                   "SELECT row_hash, owner FROM tenon_pending WHERE row_hash >= ? AND written < ? "
+                   "AND NOT " IS_LIVE " ORDER BY row_hash LIMIT %d",
+                   SWEEP_SIZE);
+    do {
+        struct sql find = {
+            .text = text, .parameters = {from, limit}, .on_row = take_stale, .context = &stale};
+        stale.count = 0;
+        if (sql_run(state, &find) != TENON_SQL_OK || stale.count == 0 ||
+            !delete_stale(state, &stale, limit)) {
+            return;
+        }
+        memcpy(from, stale.hashes[stale.count - 1], HASH_SIZE);
+    } while (stale.count == SWEEP_SIZE);
+}
+
 /* A young mark may belong to a run whose first step has yet to commit. */
 static void sweep_now_and_then(struct link *state, int64_t now)
 {
     static _Atomic int64_t next_sweep;
     if (now >= next_sweep) {
-        struct number_text limit = number_text(now - 24L * HOUR_MS);
         next_sweep = now + HOUR_MS;
-        (void)sql_run(state, &(struct sql){.text = "DELETE FROM tenon_pending WHERE written < ? "
-                                                   "AND NOT " IS_LIVE,
-                                           .parameters = {limit.text},
-                                           .lock_wait_ms = 1000});
+        sweep(state, number_text(now - 24L * HOUR_MS).text);
     }
 }
 
 static int write_marks(struct group *group, struct link *state)
 {
-    tenon_dialect dialect = link_describe(state)->dialect;
-    bool is_mysql = dialect == TENON_DIALECT_MARIADB || dialect == TENON_DIALECT_MYSQL;
+    bool is_mysql = is_innodb(state);
     int64_t now = platform->wall_us() / 1000;
     char text[TEXT_SIZE];
     struct sql sql = {.text = text};
