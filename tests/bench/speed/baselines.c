@@ -9,7 +9,8 @@
 #include "tests/bench/speed/contender.h"
 
 enum {
-    PAGE = 4096
+    PAGE = 4096,
+    ROW_BATCH = 64 /* decision rows that are deleted together */
 };
 
 static void connect_all(struct worker *worker)
@@ -119,8 +120,7 @@ static void transact_xa(struct worker *worker)
 const struct contender serial_xa = {
     .name = "serial XA", .updates = 1, .open = open_xa, .transact = transact_xa, .close = close_xa};
 
-/* Sends each verb to the servers from `first` to `last`, and only then reads the replies. */
-static void xa_at_once(const struct worker *worker, int first, int last, const char *const *verbs)
+static void xa_send(const struct worker *worker, int first, int last, const char *const *verbs)
 {
     for (int i = first; i <= last; i++) {
         for (const char *const *verb = verbs; *verb != NULL; verb++) {
@@ -131,6 +131,10 @@ static void xa_at_once(const struct worker *worker, int first, int last, const c
             (void)mysql_send_query(worker->connections[i], sql, (unsigned long)length);
         }
     }
+}
+
+static void xa_collect(const struct worker *worker, int first, int last, const char *const *verbs)
+{
     for (int i = first; i <= last; i++) {
         for (const char *const *verb = verbs; *verb != NULL; verb++) {
             if (mysql_read_query_result(worker->connections[i]) != 0) {
@@ -138,6 +142,13 @@ static void xa_at_once(const struct worker *worker, int first, int last, const c
             }
         }
     }
+}
+
+/* Sends each verb to the servers from `first` to `last`, and only then reads the replies. */
+static void xa_at_once(const struct worker *worker, int first, int last, const char *const *verbs)
+{
+    xa_send(worker, first, last, verbs);
+    xa_collect(worker, first, last, verbs);
 }
 
 /* With `first_prepared` 1, server 0 commits in one phase, as the one with the decision row does. */
@@ -161,6 +172,59 @@ static void transact_without_file(struct worker *worker)
 static void transact_without_row(struct worker *worker)
 {
     transact_unlogged(worker, 1);
+}
+
+static void open_with_row(struct worker *worker)
+{
+    static const char sql[] = "INSERT INTO plain_decision SELECT ?, id, 'commit', 0, 'b' "
+                              "FROM plain_coordinator WHERE id = 'hand' LOCK IN SHARE MODE";
+    connect_all(worker);
+    worker->insert = mysql_stmt_init(worker->connections[0]);
+    if (worker->insert == NULL || mysql_stmt_prepare(worker->insert, sql, strlen(sql)) != 0) {
+        die("%s: %s", sql, mysql_error(worker->connections[0]));
+    }
+}
+
+static void delete_decisions(const struct worker *worker, unsigned count)
+{
+    rig_sql(worker->connections[0],
+            "DELETE FROM plain_decision WHERE id >= '%016" PRIx64 "-%02u' ORDER BY id LIMIT %u",
+            worker->opened_ns, worker->index, count);
+}
+
+static void close_with_row(struct worker *worker)
+{
+    delete_decisions(worker, worker->serial % ROW_BATCH);
+    (void)mysql_stmt_close(worker->insert);
+    disconnect_all(worker);
+}
+
+/* The rows are as long as Tenon's, and are deleted as many at a time. One range finds them. */
+static void transact_with_row(struct worker *worker)
+{
+    static const char *const prepare[] = {"END", "PREPARE", NULL};
+    int last = worker->setting->servers - 1;
+    char id[BASELINE_RECORD_SIZE];
+    int length = snprintf(id, sizeof id, "%016" PRIx64 "-%02u-%035u", worker->opened_ns,
+                          worker->index, worker->serial);
+    MYSQL_BIND key = {
+        .buffer_type = MYSQL_TYPE_STRING, .buffer = id, .buffer_length = (unsigned long)length};
+
+    xa_at_once(worker, 0, last, (const char *[]){"START", NULL});
+    for (int i = 0; i <= last; i++) {
+        rig_update(worker->connections[i], worker_row(worker));
+    }
+    xa_send(worker, 1, last, prepare);
+    if (mysql_stmt_bind_param(worker->insert, &key) != 0 ||
+        mysql_stmt_execute(worker->insert) != 0) {
+        die("cannot insert a decision: %s", mysql_stmt_error(worker->insert));
+    }
+    xa_collect(worker, 1, last, prepare);
+    xa_at_once(worker, 0, 0, (const char *[]){"END", "COMMIT", NULL});
+    xa_at_once(worker, 1, last, (const char *[]){"COMMIT", NULL});
+    if (worker->serial % ROW_BATCH == ROW_BATCH - 1) {
+        delete_decisions(worker, ROW_BATCH);
+    }
 }
 
 /* The row has the columns, the index and the length that Tenon's would have after that step. */
@@ -233,3 +297,9 @@ const struct contender without_row = {.name = "by hand, without the row",
                                       .open = connect_all,
                                       .transact = transact_without_row,
                                       .close = disconnect_all};
+
+const struct contender with_row = {.name = "by hand, with the row",
+                                   .updates = 1,
+                                   .open = open_with_row,
+                                   .transact = transact_with_row,
+                                   .close = close_with_row};

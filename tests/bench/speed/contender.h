@@ -18,6 +18,7 @@ struct worker {
     MYSQL *connections[MOST_SERVERS];
     uint64_t opened_ns; /* keeps the ids of a baseline's runs apart */
     int log;            /* a descriptor, for the baseline that has one */
+    MYSQL_STMT *insert; /* of the decision, for the baseline that has one */
 };
 
 /* No two workers share a row. */
@@ -38,7 +39,7 @@ struct contender {
 
 /* baselines.c */
 extern const struct contender local_commits, serial_xa, local_steps, without_file, without_row,
-    one_phase_by_hand, saga_by_hand, saga_without_xa;
+    with_row, one_phase_by_hand, saga_by_hand, saga_without_xa;
 
 /* group_commit.c */
 extern const struct contender bare_group_commit;

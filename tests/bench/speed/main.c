@@ -45,13 +45,12 @@ static void measure_peer(void)
 static void measure_ceiling(void)
 {
     const struct contender *const contenders[] = {&local_commits, &serial_xa, &without_file,
-                                                  &without_row, &decision_row};
+                                                  &without_row,   &with_row,  &decision_row};
     static struct match matches[] = {{.label = "1 thread", .setting = {2, 1, 1, false}},
                                      {.label = "16 threads", .setting = {2, 1, 16, false}}};
-    static const struct comparison comparisons[] = {{&without_file, &serial_xa},
-                                                    {&without_row, &serial_xa},
-                                                    {&without_row, &local_commits},
-                                                    {&decision_row, &without_row}};
+    static const struct comparison comparisons[] = {
+        {&without_file, &serial_xa}, {&without_row, &serial_xa}, {&without_row, &local_commits},
+        {&with_row, &local_commits}, {&with_row, &serial_xa},    {&decision_row, &with_row}};
     for (size_t i = 0; i < COUNT_OF(matches); i++) {
         memcpy(matches[i].contenders, contenders, sizeof contenders);
     }
@@ -115,7 +114,7 @@ static const struct part {
     void (*measure)(void);
 } parts[] = {{"counts", "Counts for each transaction", measure_counts},
              {"peer", "Two servers", measure_peer},
-             {"ceiling", "The protocols with no log", measure_ceiling},
+             {"ceiling", "The protocols by hand", measure_ceiling},
              {"far", "With 1 ms of delay, and with five servers", measure_far},
              {"single", "One server", measure_single},
              {"saga", "A saga of three steps", measure_saga},

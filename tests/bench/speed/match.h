@@ -6,7 +6,7 @@
 
 enum {
     MOST_ROUNDS = 25,
-    MOST_CONTENDERS = 5
+    MOST_CONTENDERS = 6
 };
 
 struct spread {

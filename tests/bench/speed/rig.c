@@ -223,5 +223,8 @@ void rig_prepare(void)
     rig_command(&config, "init");
     MYSQL *connection = rig_connect(0, false);
     rig_sql(connection, "CREATE OR REPLACE TABLE plain_run LIKE tenon_run");
+    rig_sql(connection, "CREATE OR REPLACE TABLE plain_decision LIKE tenon_decision");
+    rig_sql(connection, "CREATE OR REPLACE TABLE plain_coordinator LIKE tenon_coordinator");
+    rig_sql(connection, "INSERT INTO plain_coordinator VALUES ('hand')");
     mysql_close(connection);
 }
