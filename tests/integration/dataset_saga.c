@@ -260,6 +260,22 @@ START_TEST(old_marks_of_ended_runs_are_swept_without_waiting_for_others)
 }
 END_TEST
 
+/* This server takes an empty text for NULL, which only strict mode then refuses. */
+START_TEST(a_run_keeps_its_state_on_a_strict_server)
+{
+    rig_use(SERVER_MARIADB);
+    rig.log = "<log resource='maria'/>";
+    rig_create_accounts(rig.server);
+    rig_define(RIG_ACCOUNTS DOOMED_WORKFLOW);
+    observer_sql(rig.observer, "SET GLOBAL sql_mode = CONCAT(@@sql_mode, ',STRICT_ALL_TABLES')");
+    rig_tenon(0, "init");
+    rig_tenon(3, "run", "doomed", "--id", "strict");
+    rig_tenon(1, "signal", "strict", "go");
+    observer_sql(rig.observer, "SET GLOBAL sql_mode = @@session.sql_mode");
+    ck_assert_str_eq(rig_rows("SELECT state FROM tenon_run WHERE id = 'strict'"), "compensated");
+}
+END_TEST
+
 void add_saga_tests(TCase *tests)
 {
     sample_add_loop(tests, a_step_is_undone_and_the_changes_of_others_survive, 0, RIG_SERVERS);
@@ -271,6 +287,7 @@ void add_saga_tests(TCase *tests)
     sample_add_loop(tests, an_open_child_is_undone_after_a_crash, 0, RIG_SERVERS);
     tcase_add_loop_test(tests, old_marks_of_ended_runs_are_swept_without_waiting_for_others, 0,
                         RIG_SERVERS);
+    tcase_add_test(tests, a_run_keeps_its_state_on_a_strict_server);
     sample_add_loop(tests, pending_marks_prevent_interest_on_a_compensated_withdrawal, 0,
                     RIG_SERVERS);
 }

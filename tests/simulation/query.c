@@ -134,6 +134,8 @@ static struct term *take_term(struct parser *parser)
         term->text = intern(parser->at, length)->text;
         parser->at += length;
         expect(parser, "'");
+    } else if (accept(parser, "SPACE(0)")) {
+        term->text = intern("", 0)->text;
     } else if (accept(parser, "CAST(")) {
         *term = (struct term){.kind = TERM_AS_NUMBER, .left = take_term(parser)};
         if (!accept(parser, "AS") || !take_type(parser)) {

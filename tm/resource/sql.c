@@ -19,6 +19,35 @@ tenon_sql_status sql_execute(struct link *link, const tenon_statement *statement
     return lacks_memory ? TENON_SQL_DISCONNECTED : status;
 }
 
+/* MariaDB can be set to take an empty parameter for NULL, and '' too. */
+static const char empty_text[] = "SPACE(0)";
+
+/* Cuts the statement at its parameters into `text`, and gives how many it has left. */
+static size_t split(const struct sql *sql, bool spells_empty, char *text, const char **pieces,
+                    tenon_value *values)
+{
+    const char *rest = sql->text;
+    size_t count = 0;
+    pieces[0] = text;
+    for (size_t i = 0;; i++) {
+        size_t length = strcspn(rest, "?");
+        text = mempcpy(text, rest, length);
+        *text = '\0';
+        if (rest[length] == '\0' || i == SQL_MAX_PARAMETERS) {
+            return count;
+        }
+        rest += length + 1;
+        const char *value = sql->parameters[i];
+        if (spells_empty && value != NULL && *value == '\0') {
+            text = stpcpy(text, empty_text);
+        } else {
+            values[count++] =
+                (tenon_value){.data = value, .length = value != NULL ? strlen(value) : 0};
+            pieces[count] = ++text;
+        }
+    }
+}
+
 tenon_sql_status sql_run(struct link *link, struct sql *sql)
 {
     const char *pieces[SQL_MAX_PARAMETERS + 1];
@@ -35,19 +64,13 @@ tenon_sql_status sql_run(struct link *link, struct sql *sql)
         (void)link_fail_as_closed(link);
         return TENON_SQL_DISCONNECTED;
     }
-    char *text = strdup(sql->text);
+    char *text = malloc(strlen(sql->text) + SQL_MAX_PARAMETERS * sizeof empty_text);
     if (text == NULL) {
         (void)fail_no_memory();
         return TENON_SQL_DISCONNECTED; /* as in sql_execute */
     }
-    char *rest = text;
-    pieces[0] = strsep(&rest, "?");
-    while (rest != NULL && statement.parameter_count < SQL_MAX_PARAMETERS) {
-        const char *value = sql->parameters[statement.parameter_count];
-        values[statement.parameter_count++] =
-            (tenon_value){.data = value, .length = value != NULL ? strlen(value) : 0};
-        pieces[statement.parameter_count] = strsep(&rest, "?");
-    }
+    bool is_mariadb = link_describe(link)->dialect == TENON_DIALECT_MARIADB;
+    statement.parameter_count = split(sql, is_mariadb, text, pieces, values);
     tenon_sql_status status = sql_execute(link, &statement, &sql->rows);
     free(text);
     return status;
