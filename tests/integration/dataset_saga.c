@@ -244,19 +244,25 @@ START_TEST(old_marks_of_ended_runs_are_swept_without_waiting_for_others)
     rig_tenon(3, "run", "w", "--id", "live");
     observer_sql(rig.observer, "UPDATE tenon_pending SET written = 0");
     for (int i = 0; i < 130; i++) {
-        observer_sql(rig.observer, "INSERT INTO tenon_pending VALUES ('%d', 'ended', 0)", i);
+        observer_sql(rig.observer, "INSERT INTO tenon_pending VALUES ('%08x', 'ended', 0)", i);
     }
-    observer_sql(rig.observer, "INSERT INTO tenon_pending VALUES ('5', 'young', 9000000000000), "
-                               "('y', 'young', 9000000000000)");
+    observer_sql(rig.observer,
+                 "INSERT INTO tenon_pending VALUES ('00000005', 'young', 9000000000000), "
+                 "('y', 'young', 9000000000000)");
     observer_sql(rig.observer,
                  "BEGIN; INSERT INTO tenon_pending VALUES ('z', 'young', 9000000000000)");
     rig_tenon(3, "run", "w", "--id", "next");
+    /* No step pays for the whole backlog. */
+    ck_assert_int_eq(
+        server_number(rig.server, "SELECT COUNT(*) FROM tenon_pending WHERE owner = 'ended'"), 10);
+    rig_tenon(3, "run", "w", "--id", "third");
     observer_sql(rig.observer, "COMMIT");
     ck_assert_str_eq(
         rig_rows("SELECT owner, COUNT(*) FROM tenon_pending GROUP BY owner ORDER BY owner"),
-        "live\t1\nnext\t1\nyoung\t3");
+        "live\t1\nnext\t1\nthird\t1\nyoung\t3");
     rig_tenon(0, "signal", "live", "go");
     rig_tenon(0, "signal", "next", "go");
+    rig_tenon(0, "signal", "third", "go");
 }
 END_TEST
 

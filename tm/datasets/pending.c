@@ -1,6 +1,7 @@
 #include "tm/datasets/pending.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 #include <string.h>
 #include <xxhash.h>
 
@@ -13,6 +14,7 @@
 enum {
     GROUP_SIZE = 60,             /* rows in a statement */
     SWEEP_SIZE = GROUP_SIZE / 2, /* each has two parameters */
+    SWEEP_TURNS = 4,             /* for each group that is marked, which holds its step up little */
     HASH_SIZE = 33,
     TEXT_SIZE = GROUP_SIZE * 72 + 512,
     POLL_MS = 20,
@@ -109,35 +111,47 @@ static bool delete_stale(struct link *state, const struct stale_marks *stale, co
     return sql_run(state, &sql) == TENON_SQL_OK && sql.rows > 0;
 }
 
-/* Finds the marks first. A DELETE would lock every mark and run that it looked at. */
-static void sweep(struct link *state, const char *limit)
+/* Deletes some marks whose hashes begin with `*position` or more, and says whether there may be
+ * others. It finds them first, as a DELETE would lock every mark and run that it looked at. */
+static bool sweep_some(struct link *state, const char *limit, uint32_t *position)
 {
     char text[TEXT_SIZE];
-    char from[HASH_SIZE] = "0"; /* MariaDB can be set to take "" for NULL */
-    struct stale_marks stale;
+    char from[sizeof "ffffffff"];
+    struct stale_marks stale = {.count = 0};
+    struct sql find = {
+        .text = text, .parameters = {from, limit}, .on_row = take_stale, .context = &stale};
+    (void)snprintf(from, sizeof from, "%08" PRIx32, *position);
     (void)snprintf(text, sizeof text,
                    "SELECT row_hash, owner FROM tenon_pending WHERE row_hash >= ? AND written < ? "
                    "AND NOT " IS_LIVE " ORDER BY row_hash LIMIT %d",
                    SWEEP_SIZE);
-    do {
-        struct sql find = {
-            .text = text, .parameters = {from, limit}, .on_row = take_stale, .context = &stale};
-        stale.count = 0;
-        if (sql_run(state, &find) != TENON_SQL_OK || stale.count == 0 ||
-            !delete_stale(state, &stale, limit)) {
-            return;
-        }
-        memcpy(from, stale.hashes[stale.count - 1], HASH_SIZE);
-    } while (stale.count == SWEEP_SIZE);
+    if (sql_run(state, &find) != TENON_SQL_OK || stale.count == 0 ||
+        !delete_stale(state, &stale, limit)) {
+        return false;
+    }
+    memcpy(from, stale.hashes[stale.count - 1], sizeof from - 1);
+    *position = (uint32_t)strtoul(from, NULL, 16);
+    return stale.count == SWEEP_SIZE;
 }
 
 /* A young mark may belong to a run whose first step has yet to commit. */
 static void sweep_now_and_then(struct link *state, int64_t now)
 {
     static _Atomic int64_t next_sweep;
-    if (now >= next_sweep) {
-        next_sweep = now + HOUR_MS;
-        sweep(state, number_text(now - 24L * HOUR_MS).text);
+    static _Atomic uint32_t next_position;
+    if (now < next_sweep) {
+        return;
+    }
+    next_sweep = now + HOUR_MS;
+    struct number_text limit = number_text(now - 24L * HOUR_MS);
+    uint32_t position = next_position;
+    bool has_more = true;
+    for (int turn = 0; turn < SWEEP_TURNS && has_more; turn++) {
+        has_more = sweep_some(state, limit.text, &position);
+    }
+    next_position = has_more ? position : 0;
+    if (has_more) {
+        next_sweep = now;
     }
 }
 
