@@ -82,8 +82,7 @@ struct errand {
 static int check_handover(struct driver_connection *connection, const struct request *request)
 {
     bool detaches = connection->protocol == PROTOCOL_DETACHING;
-    if (detaches && request->call == TENON_XA_ROLLBACK &&
-        is_being_prepared(connection, &request->xid)) {
+    if (request->call == TENON_XA_ROLLBACK && is_being_prepared(connection, &request->xid)) {
         return driver_fail(XA_RETRY,
                            "the session that prepared the branch has not let go of it yet");
     }

@@ -215,7 +215,7 @@ static int check_handover(struct driver_connection *connection, const struct cal
 {
     const struct mysql_state *state = &connection->mysql;
     bool detaches = !state->info.pinned_by_prepare;
-    if (detaches && call->kind == TENON_XA_ROLLBACK && is_being_prepared(connection, call)) {
+    if (call->kind == TENON_XA_ROLLBACK && is_being_prepared(connection, call)) {
         return driver_fail(XA_RETRY, "the session that prepared the branch has not let go of it");
     }
     if (detaches && (state->mariadb || driver_same_xid(&state->detached, &call->xid))) {
