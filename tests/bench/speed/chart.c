@@ -14,9 +14,10 @@ enum {
 static const char *const colours[MOST_CONTENDERS] = {NULL, "#1f6fb2", "#59a9e6", "#8a8f98",
                                                      "#e0a030"};
 
+/* The scale ends at 1, which only a round with a slow baseline passes. */
 static double y_of(double ratio)
 {
-    return TOP + HEIGHT * (1 - ratio);
+    return ratio < 1 ? TOP + HEIGHT * (1 - ratio) : TOP;
 }
 
 static void draw_frame(FILE *svg, const struct match *first, int width)
@@ -55,8 +56,13 @@ static void draw_group(FILE *svg, const struct match *match, int left)
                       "<text x='%d' y='%d' text-anchor='middle' font-size='10' "
                       "fill='white'>%.2f</text>\n",
                       middle - BAR_WIDTH / 2, y_of(ratio.median), BAR_WIDTH - 1,
-                      HEIGHT * ratio.median, colours[i], middle, y_of(ratio.least),
+                      TOP + HEIGHT - y_of(ratio.median), colours[i], middle, y_of(ratio.least),
                       y_of(ratio.most), middle, TOP + HEIGHT - 5, ratio.median);
+        if (ratio.most > 1) {
+            (void)fprintf(svg,
+                          "<text x='%d' y='%d' text-anchor='middle' font-size='10'>%.2f</text>\n",
+                          middle, TOP - 4, ratio.most);
+        }
     }
     (void)fprintf(svg, "<text x='%d' y='%d' text-anchor='middle'>%s</text>\n",
                   left + GROUP_WIDTH / 2, TOP + HEIGHT + 20, match->label);
