@@ -169,6 +169,21 @@ static int await_innodb(const struct mysql_channel *channel, struct suspects *su
                        "innodb_trx less often");
 }
 
+static int fail_held(void)
+{
+    return driver_fail(XA_RETRY, "the session that prepared the branch has not let go of it yet");
+}
+
+/* Only a rollback can overtake a prepare whose reply was lost. It would find no branch yet, or one
+ * that is half detached. */
+static bool is_being_prepared(const struct mysql_channel *channel, const XID *xid)
+{
+    char sql[MYSQL_XA_PREPARING_SIZE];
+    bool is_running = false;
+    mysql_xa_preparing_query(sql, xid);
+    return ask_whether(channel, sql, &is_running) && is_running;
+}
+
 static int check_lock(const struct mysql_channel *channel, const XID *xid)
 {
     char sql[MYSQL_XA_LOCK_SIZE];
@@ -177,30 +192,31 @@ static int check_lock(const struct mysql_channel *channel, const XID *xid)
     if (!ask_whether(channel, sql, &is_free)) {
         return fail_unanswered();
     }
-    return is_free ? XA_OK
-                   : driver_fail(XA_RETRY,
-                                 "the session that prepared the branch has not let go of it yet");
+    return is_free ? XA_OK : fail_held();
 }
 
-int mysql_handover_check(const struct mysql_channel *channel, const XID *xid)
+int mysql_handover_check(const struct mysql_channel *channel, tenon_xa_call call, const XID *xid,
+                         enum mysql_custody custody)
 {
+    if (call == TENON_XA_ROLLBACK && is_being_prepared(channel, xid)) {
+        return fail_held();
+    }
+    if (custody == MYSQL_DETACHED) {
+        return XA_OK;
+    }
+    bool detaches = false;
+    if (custody == MYSQL_AS_SERVER_IS_SET &&
+        !ask_whether(channel, "SELECT @@global.xa_detach_on_prepare", &detaches)) {
+        return fail_unanswered();
+    }
     int code = check_lock(channel, xid);
-    if (code != XA_OK) {
+    if (code != XA_OK || detaches) {
         return code;
     }
     struct suspects suspects = {.are_known = false};
     code = await_innodb(channel, &suspects);
     free(suspects.sessions.ids);
     return code;
-}
-
-int mysql_handover_check_if_pinned(const struct mysql_channel *channel, const XID *xid)
-{
-    bool detaches = false;
-    if (!ask_whether(channel, "SELECT @@global.xa_detach_on_prepare", &detaches)) {
-        return fail_unanswered();
-    }
-    return detaches ? check_lock(channel, xid) : mysql_handover_check(channel, xid);
 }
 
 const char *mysql_handover_warning(const struct mysql_channel *channel)

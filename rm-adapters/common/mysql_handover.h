@@ -1,4 +1,4 @@
-/* When a session may finish a pinned branch that another session prepared. */
+/* When a session may finish a branch that another session prepared. */
 #ifndef TENON_DRIVER_MYSQL_HANDOVER_H
 #define TENON_DRIVER_MYSQL_HANDOVER_H
 
@@ -18,13 +18,17 @@ struct mysql_channel {
     void (*tidy)(struct driver_connection *connection, const char *sql);
 };
 
-/* XA_OK if XA COMMIT or XA ROLLBACK of the branch may be sent now, or else XA_RETRY after
- * driver_fail. The caller checks whether the connection was lost. */
-int mysql_handover_check(const struct mysql_channel *channel, const XID *xid);
+/* Where a prepared branch is, as far as the session that is to finish it knows. */
+enum mysql_custody {
+    MYSQL_DETACHED,
+    MYSQL_AS_SERVER_IS_SET, /* MySQL pins it if its session began with xa_detach_on_prepare off */
+    MYSQL_PINNED
+};
 
-/* The same, for a session of MySQL that detaches its own branches. Another session pins its
- * branches if it began under a different setting. */
-int mysql_handover_check_if_pinned(const struct mysql_channel *channel, const XID *xid);
+/* XA_OK if `call`, the branch's XA COMMIT or XA ROLLBACK, may be sent now, or else XA_RETRY after
+ * driver_fail. The caller checks whether the connection was lost. */
+int mysql_handover_check(const struct mysql_channel *channel, tenon_xa_call call, const XID *xid,
+                         enum mysql_custody custody);
 
 /* Why mysql_handover_check cannot be certain for this user and what to do, or NULL if it can. */
 const char *mysql_handover_warning(const struct mysql_channel *channel);

@@ -89,6 +89,18 @@ void mysql_xa_lock_statement(char statement[MYSQL_XA_LOCK_SIZE], enum mysql_xa_l
                    starts[call], xid->gtrid_length, hex, call == MYSQL_XA_LOCK ? ", 0" : "");
 }
 
+void mysql_xa_preparing_query(char query[MYSQL_XA_PREPARING_SIZE], const XID *xid)
+{
+    char statement[MYSQL_XA_STATEMENT_SIZE];
+    char hex[2 * MYSQL_XA_STATEMENT_SIZE];
+    mysql_xa_statement(statement, TENON_XA_PREPARE, xid, TMNOFLAGS);
+    write_hex(hex, statement, (long)strlen(statement));
+    (void)snprintf(query, MYSQL_XA_PREPARING_SIZE,
+                   "SELECT COUNT(*) > 0 FROM information_schema.processlist "
+                   "WHERE HEX(info) LIKE CONCAT('%%', HEX(X'%s'))",
+                   hex);
+}
+
 static bool parse_number(const char *text, long *number)
 {
     if (text == NULL) {

@@ -8,7 +8,8 @@
 
 enum {
     MYSQL_XA_LOCK_SIZE = 2 * XIDDATASIZE + 128,
-    MYSQL_XA_STATEMENT_SIZE = 2 * XIDDATASIZE + 64
+    MYSQL_XA_STATEMENT_SIZE = 2 * XIDDATASIZE + 64,
+    MYSQL_XA_PREPARING_SIZE = 2 * MYSQL_XA_STATEMENT_SIZE + 128
 };
 
 /* Whether the server can store this XID. It takes formatIDs from 0 to 2^31 - 1 only. */
@@ -27,6 +28,9 @@ enum mysql_xa_lock_call {
 /* For the lock that a session holds for as long as a prepared branch stays with it. */
 void mysql_xa_lock_statement(char statement[MYSQL_XA_LOCK_SIZE], enum mysql_xa_lock_call call,
                              const XID *xid);
+
+/* A query that gives 1 while some session is running the branch's XA PREPARE. */
+void mysql_xa_preparing_query(char query[MYSQL_XA_PREPARING_SIZE], const XID *xid);
 
 /* Reads a row of plain XA RECOVER: three numbers as text, then `size` raw bytes. The XID is
  * zero-filled. False if the row is malformed. */

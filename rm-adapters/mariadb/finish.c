@@ -4,44 +4,22 @@
  * before InnoDB lets go of the work. An XA COMMIT in between succeeds and commits nothing.
  * PROTOCOL_DETACHING has no such moment once the prepare is acknowledged. In PROTOCOL_PINNED the
  * owner holds a lock named after the XID, and any other session asks mysql_handover.c first. */
-#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "rm-adapters/mariadb/wire.h"
 
-enum {
-    QUERY_SIZE = 2 * MYSQL_XA_STATEMENT_SIZE + 256
-};
-
 bool finish_send_lock(struct driver_connection *connection)
 {
-    char sql[QUERY_SIZE];
+    char sql[MYSQL_XA_LOCK_SIZE];
     mysql_xa_lock_statement(sql, MYSQL_XA_LOCK, &connection->request.xid);
     return wire_send(connection, sql);
 }
 
 void finish_unlock(struct driver_connection *connection)
 {
-    char sql[QUERY_SIZE];
+    char sql[MYSQL_XA_LOCK_SIZE];
     mysql_xa_lock_statement(sql, MYSQL_XA_UNLOCK, &connection->request.xid);
     wire_tidy(connection, sql);
-}
-
-/* Only a rollback can overtake a prepare whose reply was lost. It would find no branch yet, or one
- * that is half detached. */
-static bool is_being_prepared(struct driver_connection *connection, const XID *xid)
-{
-    char statement[MYSQL_XA_STATEMENT_SIZE];
-    char hex[2 * MYSQL_XA_STATEMENT_SIZE];
-    char sql[QUERY_SIZE];
-    mysql_xa_statement(statement, TENON_XA_PREPARE, xid, TMNOFLAGS);
-    (void)mysql_hex_string(hex, statement, strlen(statement));
-    (void)snprintf(
-        sql, sizeof sql,
-        "SELECT COUNT(*) > 0 FROM information_schema.processlist WHERE HEX(info) LIKE '%%%s'", hex);
-    char answer[VALUE_SIZE];
-    return wire_select_value(connection, sql, answer) == 0 && strcmp(answer, "1") == 0;
 }
 
 static int receive_outcome(struct driver_connection *connection)
@@ -79,19 +57,18 @@ struct errand {
     int code;
 };
 
+static enum mysql_custody custody(const struct driver_connection *connection)
+{
+    if (connection->protocol != PROTOCOL_DETACHING) {
+        return MYSQL_PINNED;
+    }
+    return connection->version.mariadb ? MYSQL_DETACHED : MYSQL_AS_SERVER_IS_SET;
+}
+
 static int check_handover(struct driver_connection *connection, const struct request *request)
 {
-    bool detaches = connection->protocol == PROTOCOL_DETACHING;
-    if (request->call == TENON_XA_ROLLBACK && is_being_prepared(connection, &request->xid)) {
-        return driver_fail(XA_RETRY,
-                           "the session that prepared the branch has not let go of it yet");
-    }
-    if (detaches && connection->version.mariadb) {
-        return XA_OK;
-    }
     struct mysql_channel channel = wire_channel(connection);
-    int code = detaches ? mysql_handover_check_if_pinned(&channel, &request->xid)
-                        : mysql_handover_check(&channel, &request->xid);
+    int code = mysql_handover_check(&channel, request->call, &request->xid, custody(connection));
     return connection->connected ? code : driver_fail(XAER_RMFAIL, "the connection was lost");
 }
 

@@ -196,34 +196,20 @@ static int finish_first_phase(struct driver_connection *connection, const struct
     return code;
 }
 
-/* A rollback can overtake a prepare whose reply was lost. */
-static bool is_being_prepared(struct driver_connection *connection, const struct call *call)
+static enum mysql_custody custody(const struct mysql_state *state, const XID *xid)
 {
-    char sql[SQL_SIZE];
-    char pattern[MYSQL_XA_STATEMENT_SIZE];
-    mysql_xa_statement(pattern, TENON_XA_PREPARE, &call->xid, TMNOFLAGS);
-    for (char *quote = pattern; (quote = strchr(quote, '\'')) != NULL;) {
-        *quote = '_';
+    if (state->info.pinned_by_prepare) {
+        return MYSQL_PINNED;
     }
-    (void)snprintf(sql, sizeof sql,
-                   "SELECT COUNT(*) > 0 FROM information_schema.processlist WHERE info LIKE '%%%s'",
-                   pattern);
-    return is_true(connection, sql);
+    return state->mariadb || driver_same_xid(&state->detached, xid) ? MYSQL_DETACHED
+                                                                    : MYSQL_AS_SERVER_IS_SET;
 }
 
 static int check_handover(struct driver_connection *connection, const struct call *call)
 {
-    const struct mysql_state *state = &connection->mysql;
-    bool detaches = !state->info.pinned_by_prepare;
-    if (call->kind == TENON_XA_ROLLBACK && is_being_prepared(connection, call)) {
-        return driver_fail(XA_RETRY, "the session that prepared the branch has not let go of it");
-    }
-    if (detaches && (state->mariadb || driver_same_xid(&state->detached, &call->xid))) {
-        return XA_OK;
-    }
     struct mysql_channel channel = mysql_channel_of(connection);
-    int code = detaches ? mysql_handover_check_if_pinned(&channel, &call->xid)
-                        : mysql_handover_check(&channel, &call->xid);
+    int code = mysql_handover_check(&channel, call->kind, &call->xid,
+                                    custody(&connection->mysql, &call->xid));
     return code == XA_OK ? XA_OK : connection_failure(connection, code);
 }
 
