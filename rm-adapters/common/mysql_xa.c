@@ -175,11 +175,13 @@ static int first_phase_result(unsigned error, int otherwise)
 }
 
 /* Never XAER_RMERR, which would tell the transaction manager that the branch is rolled back. */
-static int second_phase_result(tenon_xa_call call, unsigned error)
+static int second_phase_result(bool mariadb, tenon_xa_call call, unsigned error)
 {
     switch (error) {
-    case SERVER_XA_RBROLLBACK: /* a branch that wrote nothing, and has left its session */
-        return XA_OK;
+    case SERVER_XA_RBROLLBACK:
+        /* MariaDB says this of a branch that wrote nothing and has left its session. MySQL commits
+         * those like any other, so there it means what it says. */
+        return mariadb || call != TENON_XA_COMMIT ? XA_OK : XA_HEURRB;
     case SERVER_XA_RBTIMEOUT:
     case SERVER_XA_RBDEADLOCK:
         return call == TENON_XA_ROLLBACK ? XA_OK : XA_RETRY;
@@ -190,7 +192,7 @@ static int second_phase_result(tenon_xa_call call, unsigned error)
     }
 }
 
-int mysql_xa_result(tenon_xa_call call, long flags, unsigned error)
+int mysql_xa_result(bool mariadb, tenon_xa_call call, long flags, unsigned error)
 {
     if (error == 0) {
         return XA_OK;
@@ -207,16 +209,7 @@ int mysql_xa_result(tenon_xa_call call, long flags, unsigned error)
     if (call == TENON_XA_PREPARE || (flags & TMONEPHASE) != 0) {
         return first_phase_result(error, XAER_RMFAIL);
     }
-    return second_phase_result(call, error);
-}
-
-/* MySQL commits a branch that wrote nothing like any other, so there the error means what it says.
- */
-int mysql_xa_second_phase_result(bool mariadb, tenon_xa_call call, unsigned error)
-{
-    return !mariadb && call == TENON_XA_COMMIT && error == SERVER_XA_RBROLLBACK
-               ? XA_HEURRB
-               : mysql_xa_result(call, TMNOFLAGS, error);
+    return second_phase_result(mariadb, call, error);
 }
 
 tenon_sql_status mysql_xa_sql_status(unsigned error)

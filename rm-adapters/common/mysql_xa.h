@@ -42,10 +42,7 @@ bool mysql_xa_connection_lost(unsigned error);
 
 /* The XA result of a call whose statement gave the native `error`, which may be 0.
  * After XA_RB* the session may still need XA ROLLBACK. After XAER_RMFAIL, drop the connection. */
-int mysql_xa_result(tenon_xa_call call, long flags, unsigned error);
-
-/* The same for a call that is not a one-phase commit, where MariaDB and MySQL differ. */
-int mysql_xa_second_phase_result(bool mariadb, tenon_xa_call call, unsigned error);
+int mysql_xa_result(bool mariadb, tenon_xa_call call, long flags, unsigned error);
 
 tenon_sql_status mysql_xa_sql_status(unsigned error);
 

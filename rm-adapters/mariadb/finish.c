@@ -29,7 +29,7 @@ static int receive_outcome(struct driver_connection *connection)
     if (error == 0 && call == TENON_XA_ROLLBACK) {
         return transaction_check_undone(connection);
     }
-    return mysql_xa_second_phase_result(connection->version.mariadb, call, error);
+    return mysql_xa_result(connection->version.mariadb, call, TMNOFLAGS, error);
 }
 
 static bool was_prepared_here(const struct driver_connection *connection)

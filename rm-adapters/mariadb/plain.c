@@ -103,12 +103,14 @@ static int check_sentinel(struct driver_connection *connection)
                            "the transaction ended early: the server rolled it back "
                            "after a conflict, or the application sent COMMIT, ROLLBACK or DDL");
     }
-    return connection->connected ? mysql_xa_result(TENON_XA_END, TMSUCCESS, error) : XA_RBCOMMFAIL;
+    return connection->connected
+               ? mysql_xa_result(connection->version.mariadb, TENON_XA_END, TMSUCCESS, error)
+               : XA_RBCOMMFAIL;
 }
 
 static int judge_commit(struct driver_connection *connection, unsigned error)
 {
-    int code = mysql_xa_result(TENON_XA_COMMIT, TMONEPHASE, error);
+    int code = mysql_xa_result(connection->version.mariadb, TENON_XA_COMMIT, TMONEPHASE, error);
     if (code == XA_OK || code == XAER_RMFAIL) {
         return code;
     }

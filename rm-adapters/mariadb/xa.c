@@ -51,7 +51,8 @@ static int hold_back_autocommit(struct driver_connection *connection)
 
 static int collect_start(struct driver_connection *connection)
 {
-    int code = mysql_xa_result(TENON_XA_START, TMNOFLAGS, wire_receive(connection));
+    int code = mysql_xa_result(connection->version.mariadb, TENON_XA_START, TMNOFLAGS,
+                               wire_receive(connection));
     if (code == XA_OK) {
         connection->branch.stage = STAGE_WORKING;
         return hold_back_autocommit(connection);
@@ -70,7 +71,7 @@ static int settle_rollback(struct driver_connection *connection, unsigned error)
     if (error == 0) {
         return transaction_check_undone(connection);
     }
-    int code = mysql_xa_result(TENON_XA_ROLLBACK, TMNOFLAGS, error);
+    int code = mysql_xa_result(connection->version.mariadb, TENON_XA_ROLLBACK, TMNOFLAGS, error);
     if (code != XA_OK && code != XAER_NOTA) {
         wire_drop(connection);
     }
@@ -118,7 +119,7 @@ int xa_collect(struct driver_connection *connection)
     if (request->call == TENON_XA_ROLLBACK) {
         return settle_rollback(connection, error);
     }
-    int code = mysql_xa_result(request->call, request->flags, error);
+    int code = mysql_xa_result(connection->version.mariadb, request->call, request->flags, error);
     if (code == XA_OK && request->call == TENON_XA_PREPARE) {
         note_prepared(connection);
     }

@@ -51,11 +51,8 @@ static int run(struct driver_connection *connection, tenon_xa_call kind, const X
         return XA_OK;
     }
     unsigned error = (unsigned)connection->link.native;
-    if (connection->broken || error == 0) {
-        return XAER_RMFAIL;
-    }
-    return flags == TMNOFLAGS ? mysql_xa_second_phase_result(state->mariadb, kind, error)
-                              : mysql_xa_result(kind, flags, error);
+    return connection->broken || error == 0 ? XAER_RMFAIL
+                                            : mysql_xa_result(state->mariadb, kind, flags, error);
 }
 
 /* For what must work if the session is to be used again. Leaves the last error's text alone. */

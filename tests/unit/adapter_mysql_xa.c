@@ -35,34 +35,34 @@ END_TEST
 START_TEST(no_error_in_phase_two_claims_a_rollback)
 {
     for (unsigned error = 1; error < 20000; error++) {
-        int code = mysql_xa_result(TENON_XA_COMMIT, TMNOFLAGS, error);
+        int code = mysql_xa_result(true, TENON_XA_COMMIT, TMNOFLAGS, error);
         if (error == 1402 || error == 1397) {
             ck_assert_int_eq(code, error == 1402 ? XA_OK : XAER_NOTA);
         } else if (code != XA_RETRY && code != XAER_RMFAIL) {
             ck_abort_msg("error %u gives %d", error, code);
         }
     }
-    ck_assert_int_eq(mysql_xa_result(TENON_XA_COMMIT, TMNOFLAGS, 1290), XA_RETRY);
-    ck_assert_int_eq(mysql_xa_result(TENON_XA_COMMIT, TMNOFLAGS, 1399), XA_RETRY);
+    ck_assert_int_eq(mysql_xa_result(true, TENON_XA_COMMIT, TMNOFLAGS, 1290), XA_RETRY);
+    ck_assert_int_eq(mysql_xa_result(true, TENON_XA_COMMIT, TMNOFLAGS, 1399), XA_RETRY);
 }
 END_TEST
 
 START_TEST(a_rollback_in_place_of_the_commit_is_damage_only_on_mysql)
 {
-    ck_assert_int_eq(mysql_xa_second_phase_result(true, TENON_XA_COMMIT, 1402), XA_OK);
-    ck_assert_int_eq(mysql_xa_second_phase_result(false, TENON_XA_COMMIT, 1402), XA_HEURRB);
-    ck_assert_int_eq(mysql_xa_second_phase_result(false, TENON_XA_ROLLBACK, 1402), XA_OK);
-    ck_assert_int_eq(mysql_xa_second_phase_result(false, TENON_XA_COMMIT, 1290), XA_RETRY);
+    ck_assert_int_eq(mysql_xa_result(true, TENON_XA_COMMIT, TMNOFLAGS, 1402), XA_OK);
+    ck_assert_int_eq(mysql_xa_result(false, TENON_XA_COMMIT, TMNOFLAGS, 1402), XA_HEURRB);
+    ck_assert_int_eq(mysql_xa_result(false, TENON_XA_ROLLBACK, TMNOFLAGS, 1402), XA_OK);
+    ck_assert_int_eq(mysql_xa_result(false, TENON_XA_COMMIT, TMNOFLAGS, 1290), XA_RETRY);
 }
 END_TEST
 
 START_TEST(a_one_phase_commit_claims_a_rollback_only_when_it_is_certain)
 {
-    ck_assert_int_eq(mysql_xa_result(TENON_XA_COMMIT, TMONEPHASE, 1614), XA_RBDEADLOCK);
-    ck_assert_int_eq(mysql_xa_result(TENON_XA_COMMIT, TMONEPHASE, 1613), XA_RBTIMEOUT);
-    ck_assert_int_eq(mysql_xa_result(TENON_XA_COMMIT, TMONEPHASE, 1402), XA_RBROLLBACK);
-    ck_assert_int_eq(mysql_xa_result(TENON_XA_COMMIT, TMONEPHASE, 1180), XAER_RMFAIL);
-    ck_assert_int_eq(mysql_xa_result(TENON_XA_COMMIT, TMONEPHASE, 2013), XAER_RMFAIL);
+    ck_assert_int_eq(mysql_xa_result(true, TENON_XA_COMMIT, TMONEPHASE, 1614), XA_RBDEADLOCK);
+    ck_assert_int_eq(mysql_xa_result(true, TENON_XA_COMMIT, TMONEPHASE, 1613), XA_RBTIMEOUT);
+    ck_assert_int_eq(mysql_xa_result(true, TENON_XA_COMMIT, TMONEPHASE, 1402), XA_RBROLLBACK);
+    ck_assert_int_eq(mysql_xa_result(true, TENON_XA_COMMIT, TMONEPHASE, 1180), XAER_RMFAIL);
+    ck_assert_int_eq(mysql_xa_result(true, TENON_XA_COMMIT, TMONEPHASE, 2013), XAER_RMFAIL);
 }
 END_TEST
 
