@@ -70,12 +70,6 @@ static int on_the_side(struct group *group, int (*work)(struct group *group, str
     return result;
 }
 
-static bool is_innodb(const struct link *link)
-{
-    tenon_dialect dialect = link_describe(link)->dialect;
-    return dialect == TENON_DIALECT_MARIADB || dialect == TENON_DIALECT_MYSQL;
-}
-
 struct stale_marks {
     char hashes[SWEEP_SIZE][HASH_SIZE];
     char owners[SWEEP_SIZE][RUN_ID_SIZE];
@@ -99,8 +93,8 @@ static bool delete_stale(struct link *state, const struct stale_marks *stale, co
     char text[TEXT_SIZE];
     struct sql sql = {.text = text, .parameters = {limit}, .lock_wait_ms = 1000};
     char *end =
-        stpcpy(text, is_innodb(state) ? "DELETE p FROM tenon_pending p FORCE INDEX (PRIMARY)"
-                                      : "DELETE FROM tenon_pending");
+        stpcpy(text, link_is_innodb(state) ? "DELETE p FROM tenon_pending p FORCE INDEX (PRIMARY)"
+                                           : "DELETE FROM tenon_pending");
     for (size_t i = 0; i < stale->count; i++) {
         end = stpcpy(end, i == 0 ? " WHERE written < ? AND (" : " OR ");
         end = stpcpy(end, "row_hash = ? AND owner = ?");
@@ -157,7 +151,7 @@ static void sweep_now_and_then(struct link *state, int64_t now)
 
 static int write_marks(struct group *group, struct link *state)
 {
-    bool is_mysql = is_innodb(state);
+    bool is_mysql = link_is_innodb(state);
     int64_t now = platform->wall_us() / 1000;
     char text[TEXT_SIZE];
     struct sql sql = {.text = text};

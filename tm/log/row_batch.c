@@ -20,12 +20,11 @@ static const struct {
 tenon_sql_status row_batch_run(struct link *link, const struct row_batch *batch,
                                enum batch_action action, uint64_t *rows)
 {
-    tenon_dialect dialect = link_describe(link)->dialect;
-    bool is_innodb = dialect == TENON_DIALECT_MARIADB || dialect == TENON_DIALECT_MYSQL;
     char text[160 + 2 * ROW_BATCH];
     struct sql sql = {.text = text, .lock_wait_ms = ROW_LOCK_WAIT_MS};
 
-    char *end = stpcpy(text, is_innodb ? actions[action].for_innodb : actions[action].usual);
+    char *end =
+        stpcpy(text, link_is_innodb(link) ? actions[action].for_innodb : actions[action].usual);
     end = stpcpy(end, actions[action].rest);
     for (size_t i = 0; i < batch->count; i++) {
         end = stpcpy(end, i == 0 ? " id IN (?" : ",?");

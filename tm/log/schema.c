@@ -18,12 +18,11 @@ static const struct schema_table schema_table = {
 static struct statement create_statement(const struct schema_table *table, const struct link *link)
 {
     tenon_dialect dialect = link_describe(link)->dialect;
-    bool is_mysql = dialect == TENON_DIALECT_MARIADB || dialect == TENON_DIALECT_MYSQL;
     struct statement statement;
-    (void)snprintf(statement.text, sizeof statement.text, "CREATE TABLE %s%s (%s)%s",
-                   dialect != TENON_DIALECT_OTHER ? "IF NOT EXISTS " : "", table->name,
-                   table->columns,
-                   is_mysql ? " ENGINE=InnoDB DEFAULT CHARSET=ascii COLLATE=ascii_bin" : "");
+    (void)snprintf(
+        statement.text, sizeof statement.text, "CREATE TABLE %s%s (%s)%s",
+        dialect != TENON_DIALECT_OTHER ? "IF NOT EXISTS " : "", table->name, table->columns,
+        link_is_innodb(link) ? " ENGINE=InnoDB DEFAULT CHARSET=ascii COLLATE=ascii_bin" : "");
     return statement;
 }
 

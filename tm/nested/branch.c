@@ -206,8 +206,7 @@ static bool may_refuse_release(const struct tree_node *node, size_t resource, sa
     if (!reaches(node, resource, level)) {
         return false; /* and its link may be in another thread's hands */
     }
-    tenon_dialect dialect = link_describe(link_of(node, resource))->dialect;
-    return dialect != TENON_DIALECT_MARIADB && dialect != TENON_DIALECT_MYSQL;
+    return !link_is_innodb(link_of(node, resource));
 }
 
 /* A release cannot be taken back. So it starts with a branch that may refuse, once the others that

@@ -49,6 +49,12 @@ const tenon_session_info *link_describe(const struct link *link)
     return link->session != NULL ? link->resource->adapter->describe(link->session) : &plain;
 }
 
+bool link_is_innodb(const struct link *link)
+{
+    tenon_dialect dialect = link_describe(link)->dialect;
+    return dialect == TENON_DIALECT_MARIADB || dialect == TENON_DIALECT_MYSQL;
+}
+
 static int note_result(struct link *link, const char *call, int result)
 {
     const tenon_adapter *adapter = link->resource->adapter;

@@ -38,6 +38,9 @@ const char *link_name(const struct link *link);
 /* What the adapter knows of the server; for a plain switch, what XA promises. */
 const tenon_session_info *link_describe(const struct link *link);
 
+/* Whether the server is MariaDB or MySQL. */
+bool link_is_innodb(const struct link *link);
+
 struct link_call {
     struct link *link;
     const XID *xid;
