@@ -90,38 +90,25 @@ static const char *blockers_query(tenon_dialect dialect)
                            "blocking_trx_id");
 }
 
-struct suspicion {
-    bool is_slow;
-    bool awaits_table;
-};
-
-static void take_state(void *context, size_t count, const char *const *names,
-                       const tenon_value *values)
-{
-    struct suspicion *suspicion = context;
-    (void)names;
-    suspicion->is_slow = true;
-    suspicion->awaits_table = count > 0 && strstr(sql_text(&values[0]), "metadata lock") != NULL;
-}
-
 /* For the waits of which MariaDB and MySQL do not tell. Sets the last error if it gives true. */
 static bool has_run_too_long(struct link *observer, const char *session, bool sees_row_locks)
 {
-    struct suspicion suspicion = {.is_slow = false};
+    char state[SQL_VALUE_SIZE];
     char limit[24];
     struct sql slow = {.text = "SELECT state FROM information_schema.processlist WHERE command <> "
                                "'Sleep' AND id = CAST(? AS UNSIGNED) AND time >= CAST(? AS SIGNED)",
-                       .parameters = {session, limit},
-                       .on_row = take_state,
-                       .context = &suspicion};
+                       .parameters = {session, limit}};
 
     (void)snprintf(limit, sizeof limit, "%d", BLIND_LIMIT_S);
-    if (sql_run(observer, &slow) != TENON_SQL_OK || !suspicion.is_slow ||
-        (sees_row_locks && !suspicion.awaits_table)) {
+    if (sql_read_value(observer, &slow, state) != TENON_SQL_OK || slow.rows == 0) {
+        return false;
+    }
+    bool awaits_table = strstr(state, "metadata lock") != NULL;
+    if (sees_row_locks && !awaits_table) {
         return false;
     }
     const char *reason = "to tell, Tenon needs the PROCESS privilege";
-    if (suspicion.awaits_table) {
+    if (awaits_table) {
         reason = "it was queued for a table's metadata lock, as it is behind ALTER TABLE";
     } else if (link_describe(observer)->dialect == TENON_DIALECT_MYSQL) {
         reason = "to tell, Tenon needs MySQL 8 with performance_schema on, SELECT on its table "
