@@ -230,10 +230,6 @@ END_TEST
 
 START_TEST(a_commit_outlasts_a_deadlock)
 {
-    const char *waits = _i == SERVER_MARIADB
-                            ? "SELECT variable_value FROM information_schema.global_status "
-                              "WHERE variable_name = 'INNODB_ROW_LOCK_CURRENT_WAITS'"
-                            : "SELECT COUNT(*) FROM pg_locks WHERE NOT granted";
     pthread_barrier_t start;
     pthread_t thread;
     struct racer racer = {&start, tenon_long_commit, "L1", 0};
@@ -245,7 +241,7 @@ START_TEST(a_commit_outlasts_a_deadlock)
     observer_sql(client, "BEGIN; UPDATE account SET points = 1 WHERE id = 20");
     pthread_barrier_init(&start, NULL, 1);
     ck_assert_int_eq(pthread_create(&thread, NULL, race, &racer), 0);
-    for (long started = now_ms(); server_number(rig.bank, "%s", waits) == 0;) {
+    for (long started = now_ms(); server_row_lock_waits(rig.bank) == 0;) {
         keep_waiting(started, "the commit to wait for row 20");
     }
     /* The commit is the likely victim: it has written less, and waited longer. */

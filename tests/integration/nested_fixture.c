@@ -174,16 +174,9 @@ void await_flag(const atomic_bool *flag)
     }
 }
 
-static long row_lock_waits(enum database database)
-{
-    return database == MARIADB ? server_row_lock_waits(servers[database])
-                               : server_number(servers[database],
-                                               "SELECT count(*) FROM pg_locks WHERE NOT granted");
-}
-
 void await_row_lock_wait(enum database database)
 {
-    for (long started = now_ms(); row_lock_waits(database) == 0;) {
+    for (long started = now_ms(); server_row_lock_waits(servers[database]) == 0;) {
         keep_waiting(started, "a wait for a row lock");
     }
 }

@@ -60,6 +60,9 @@ void server_allow_scan(const struct server *server, const char *accounts)
 
 long server_row_lock_waits(const struct server *server)
 {
+    if (server->kind == SERVER_POSTGRESQL) {
+        return server_number(server, "SELECT COUNT(*) FROM pg_locks WHERE NOT granted");
+    }
     struct observer *observer = observer_open(server);
     observer_sql(observer, "SHOW GLOBAL STATUS LIKE 'Innodb_row_lock_current_waits'");
     const char *value = strchr(observer_text(observer), '\t');

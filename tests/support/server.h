@@ -74,7 +74,7 @@ long server_prepared(const struct server *server);
 
 bool server_answers(const struct server *server);
 
-/* How many statements are waiting for a row lock, on MariaDB or MySQL. */
+/* How many statements are waiting for a row lock. Not for SQLite. */
 long server_row_lock_waits(const struct server *server);
 
 /* Gives MariaDB or MySQL accounts, such as "a@localhost, b", what XA RECOVER needs. */
