@@ -243,6 +243,9 @@ START_TEST(old_marks_of_ended_runs_are_swept_without_waiting_for_others)
     rig_tenon(0, "init");
     rig_tenon(3, "run", "w", "--id", "live");
     observer_sql(rig.observer, "UPDATE tenon_pending SET written = 0");
+    /* An earlier attempt under the next run's id has left a mark on the same row. */
+    observer_sql(rig.observer,
+                 "INSERT INTO tenon_pending SELECT row_hash, 'next', 0 FROM tenon_pending");
     for (int i = 0; i < 130; i++) {
         observer_sql(rig.observer, "INSERT INTO tenon_pending VALUES ('%08x', 'ended', 0)", i);
     }
@@ -252,6 +255,8 @@ START_TEST(old_marks_of_ended_runs_are_swept_without_waiting_for_others)
     observer_sql(rig.observer,
                  "BEGIN; INSERT INTO tenon_pending VALUES ('z', 'young', 9000000000000)");
     rig_tenon(3, "run", "w", "--id", "next");
+    ck_assert_int_gt(
+        server_number(rig.server, "SELECT written FROM tenon_pending WHERE owner = 'next'"), 0);
     /* No step pays for the whole backlog. */
     ck_assert_int_eq(
         server_number(rig.server, "SELECT COUNT(*) FROM tenon_pending WHERE owner = 'ended'"), 10);

@@ -149,22 +149,38 @@ static void sweep_now_and_then(struct link *state, int64_t now)
     }
 }
 
+/* PostgreSQL refuses to write one row twice in a statement. */
+static bool is_repeated(const struct group *group, size_t index)
+{
+    for (size_t i = 0; i < index; i++) {
+        if (strcmp(group->hashes[i], group->hashes[index]) == 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* A mark that an earlier attempt has left is made young again, or the sweep would take it. */
 static int write_marks(struct group *group, struct link *state)
 {
-    bool is_mysql = link_is_innodb(state);
     int64_t now = platform->wall_us() / 1000;
+    struct number_text written = number_text(now);
     char text[TEXT_SIZE];
     struct sql sql = {.text = text};
+    size_t count = 0;
 
     sweep_now_and_then(state, now);
-    char *end = stpcpy(stpcpy(text, is_mysql ? "INSERT IGNORE" : "INSERT"),
-                       " INTO tenon_pending (row_hash, owner, written) VALUES ");
+    char *end = stpcpy(text, "INSERT INTO tenon_pending (row_hash, owner, written) VALUES ");
     for (size_t i = 0; i < group->count; i++) {
-        end = stpcpy(stpcpy(end, i > 0 ? ", ('" : "('"), group->hashes[i]);
-        end = stpcpy(stpcpy(stpcpy(end, "', ?, "), number_text(now).text), ")");
-        sql.parameters[i] = group->access->saga;
+        if (!is_repeated(group, i)) {
+            end = stpcpy(stpcpy(end, i > 0 ? ", ('" : "('"), group->hashes[i]);
+            end = stpcpy(stpcpy(stpcpy(end, "', ?, "), written.text), ")");
+            sql.parameters[count++] = group->access->saga;
+        }
     }
-    (void)stpcpy(end, is_mysql ? "" : " ON CONFLICT DO NOTHING");
+    end = stpcpy(end, link_is_innodb(state) ? " ON DUPLICATE KEY UPDATE"
+                                            : " ON CONFLICT (row_hash, owner) DO UPDATE SET");
+    (void)stpcpy(stpcpy(end, " written = "), written.text);
     return statement_code(sql_run(state, &sql));
 }
 
